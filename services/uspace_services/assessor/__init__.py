@@ -1,0 +1,1 @@
+"""Works out each flight's SORA class, expected fatalities and footprint. Stateless."""

@@ -1,0 +1,1 @@
+"""The `uspace-risk` command."""

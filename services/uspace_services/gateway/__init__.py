@@ -1,0 +1,1 @@
+"""The front door: keys, validation, reads and the event stream."""

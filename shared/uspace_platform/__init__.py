@@ -1,0 +1,1 @@
+"""What the services stand on: events, bus, database, tile cache, metrics and settings."""

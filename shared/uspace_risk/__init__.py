@@ -1,0 +1,1 @@
+"""Drone ground risk."""

@@ -1,0 +1,1 @@
+"""The year's individual and collective risk, after Blom and Jiang."""

@@ -1,0 +1,1 @@
+"""What users write and read: plans, aircraft, policies, zones and results."""

@@ -1,0 +1,163 @@
+"""A flight plan."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from uspace_risk.domain.aircraft import Aircraft, Speed
+from uspace_risk.domain.base import (
+    Arc,
+    Document,
+    Identifier,
+    Latitude,
+    Longitude,
+    Number,
+    Robustness,
+    Sail,
+    Slug,
+    Text,
+    Time,
+)
+from uspace_risk.domain.geometry import require_simple
+
+MAX_WAYPOINTS = 10_000
+MAX_DURATION_S = 48 * 3600.0
+MAX_HEIGHT_M = 18_288.0  # the last row of Annex F Table 11
+
+Height = Annotated[Number, Field(ge=-500, le=MAX_HEIGHT_M)]
+Distance = Annotated[Number, Field(ge=0, le=10_000)]
+
+
+class Place(Document):
+    lat: Latitude
+    lon: Longitude
+
+
+class Waypoint(Place):
+    height_m: Height
+    speed_ms: Speed | None = None
+    """Speed along the leg that leaves this point."""
+    hold_s: Annotated[Number, Field(ge=0, le=MAX_DURATION_S)] = 0.0
+
+
+class Circle(Place):
+    radius_m: Annotated[Number, Field(ge=1, le=50_000)]
+
+
+class Volume(Document):
+    """Airspace in which the aircraft may be anywhere."""
+
+    polygon: Annotated[tuple[Place, ...], Field(min_length=3, max_length=MAX_WAYPOINTS)] | None = None
+    circle: Circle | None = None
+    min_height_m: Height = 0.0
+    max_height_m: Height
+    start: Time
+    end: Time
+
+    @model_validator(mode="after")
+    def _is_a_volume(self) -> Self:
+        if (self.polygon is None) == (self.circle is None):
+            raise ValueError("give exactly one of polygon and circle")
+        if self.min_height_m > self.max_height_m:
+            raise ValueError("min_height_m is above max_height_m; swap them")
+        if self.end <= self.start:
+            raise ValueError("end must come after start")
+        if self.polygon:
+            require_simple([[(place.lon, place.lat) for place in self.polygon]])
+        return self
+
+
+class Wind(Document):
+    speed_ms: Annotated[Number, Field(ge=0, le=60)]
+    speed_sd_ms: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    from_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
+    """Clockwise from true north. Left out, the wind comes from any direction."""
+    direction_sd_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+
+
+class Mitigations(Document):
+    """Ground risk mitigations, at the levels that the SORA 2.5 Main Body offers."""
+
+    m1a: Robustness | None = None
+    m1b: Robustness | None = None
+    m1c: Robustness | None = None
+    m2: Robustness | None = None
+
+    @model_validator(mode="after")
+    def _exist_in_sora(self) -> Self:
+        if self.m1a == "high":
+            raise ValueError("SORA 2.5 offers M1(A) sheltering at low or medium only; lower m1a")
+        if self.m1b == "low":
+            raise ValueError("SORA 2.5 offers M1(B) restrictions at medium or high only; change or remove m1b")
+        if self.m1c in ("medium", "high"):
+            raise ValueError("SORA 2.5 offers M1(C) ground observation at low only; lower m1c")
+        if self.m2 == "low":
+            raise ValueError("SORA 2.5 offers M2 impact reduction at medium or high only; change or remove m2")
+        if self.m1a == "medium" and self.m1b:
+            raise ValueError(
+                "SORA 2.5 Annex B does not let M1(A) at medium be combined with M1(B); "
+                "lower m1a to low or remove m1b"
+            )
+        return self
+
+
+class Contingency(Document):
+    """How the contingency volume and the ground risk buffer are sized (EASA SORA 2.5, A.5.2)."""
+
+    manoeuvre: Literal["stop", "turn", "parachute"] | None = None
+    """Default: a turn for aircraft that cruise on a wing, otherwise a stop."""
+    buffer_method: Literal["one_to_one", "ballistic", "glide", "parachute"] = "one_to_one"
+    reaction_time_s: Annotated[Number, Field(ge=0, le=60)] = 1.0
+    gnss_error_m: Distance = 3.0
+    position_error_m: Distance = 3.0
+    map_error_m: Distance = 1.0
+    altimetry: Literal["barometric", "gnss"] = "barometric"
+    pitch_deg: Annotated[Number, Field(ge=1, le=45)] = 45.0
+    roll_deg: Annotated[Number, Field(ge=1, le=30)] = 30.0
+    parachute_opening_s: Annotated[Number, Field(gt=0, le=60)] | None = None
+    """Default: the parachute failure mode's `delay_s`."""
+    parachute_sink_ms: Annotated[Number, Field(ge=0.1, le=50)] | None = None
+    """Default: the parachute failure mode's terminal sink rate."""
+    glide_ratio: Annotated[Number, Field(ge=0.1, le=60)] | None = None
+    """Default: the glide failure mode's `ratio`."""
+
+
+class Plan(Document):
+    id: Identifier | None = None
+    operator: Text | None = None
+    region: Slug = "default"
+    """Which of the service's regions decides."""
+    aircraft: Aircraft
+    route: Annotated[tuple[Waypoint, ...], Field(max_length=MAX_WAYPOINTS)] = ()
+    volumes: Annotated[tuple[Volume, ...], Field(max_length=100)] = ()
+    """In place of `route`."""
+    start: Time | None = None
+    """Default: now, or the first volume's start."""
+    height_reference: Literal["agl", "takeoff", "amsl", "wgs84"] = "agl"
+    corridor_half_width_m: Annotated[Number, Field(ge=0.5, le=10_000)] = 10.0
+    contingency: Contingency = Contingency()
+    sail: Sail = "I"
+    """What the operator is authorised for."""
+    containment: Robustness = "low"
+    """What the operator is authorised for."""
+    residual_arc: Arc | None = None
+    vlos: Annotated[bool, Field(strict=True)] = False
+    """Flown within visual line of sight."""
+    mitigations: Mitigations = Mitigations()
+    wind: Wind | None = None
+    special_operation: Annotated[bool, Field(strict=True)] = False
+    """Rescue, police and the like: booked, but never refused for a budget."""
+
+    @model_validator(mode="after")
+    def _goes_somewhere(self) -> Self:
+        if bool(self.route) == bool(self.volumes):
+            raise ValueError("give either a route (a list of points with lat, lon and height_m) or volumes")
+        if self.volumes and self.start:
+            raise ValueError("volumes carry their own times; remove start")
+        for index, point in enumerate(self.route):
+            if point.speed_ms is not None and point.speed_ms > self.aircraft.max_speed_ms:
+                raise ValueError(
+                    f"route[{index}].speed_ms ({point.speed_ms:g}) is above aircraft.max_speed_ms "
+                    f"({self.aircraft.max_speed_ms:g}); correct one of them"
+                )
+        return self

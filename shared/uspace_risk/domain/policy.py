@@ -1,0 +1,49 @@
+"""What an authority accepts."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from uspace_risk.domain.base import Document, Number, Probability
+from uspace_risk.domain.plan import Wind
+
+Limit = Annotated[Number, Field(gt=0)]
+IndividualLimit = Annotated[Number, Field(gt=0, le=1)]
+BudgetMode = Literal["enforce", "monitor"]
+Edition = Literal["easa", "jarus"]
+IgrcMethod = Literal["table", "formula", "trade_offs"]
+Lethality = Literal["shelley", "certain"]
+
+HEAVY_KG = 25.0  # from here up an aircraft is taken to penetrate buildings (SORA 2.5 Annex B)
+
+
+class Policy(Document):
+    fatality_rate_limit_per_hour: Limit = 1e-6
+    fatality_rate_statistic: Literal["peak", "mean", "median"] = "peak"
+    individual_risk_limit: IndividualLimit = 1e-6
+    """Per year."""
+    collective_risk_limit: Limit = 1.645e-3
+    """Per year and zone."""
+    budget_mode: BudgetMode = "enforce"
+    warning_share: Annotated[Number, Field(gt=0, le=1)] = 0.8
+    """The share of a budget at which a warning is raised."""
+    operator_share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The most of a zone's collective budget that one operator may use."""
+    fn_constant: Limit = 1e-3
+    fn_exponent: Annotated[Number, Field(ge=1, le=5)] = 2.0
+    """The FN curve's limit line is fn_constant / n ** fn_exponent."""
+    hours_above_limit_alert: Limit = 1.0
+    """An operator's hours a year above the fatality rate limit that raise an alert (Annex F 3.3.2)."""
+    unsheltered_fraction: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """Default: 0.1 under 25 kg, and 1 from there up."""
+    lethality: Lethality = "shelley"
+    wind: Wind = Wind(speed_ms=5.0, speed_sd_ms=2.0)
+    """For plans that state none."""
+    edition: Edition = "easa"
+    igrc_methods: Annotated[tuple[IgrcMethod, ...], Field(min_length=1)] = ("table",)
+    """The methods that may decide. The lowest class among them counts."""
+    containment_method: Literal["main_body", "annex_f"] = "main_body"
+    urban_density_per_km2: Limit = 300.0
+    """Ground counts as urban for the air risk class from this density over 1 km."""
+    unknown_share_warning: Probability = 0.001
+    """Warn when more than this share of the impacts falls on unknown ground."""

@@ -1,0 +1,145 @@
+"""What an assessment returns."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal, Self
+
+from uspace_risk.domain.base import Arc, Record, Robustness, Sail
+from uspace_risk.domain.policy import Edition, IgrcMethod
+
+
+class Check(Record):
+    name: str
+    passed: bool
+    value: float | str | None = None
+    limit: float | str | None = None
+    message: str
+    """For a failed check: where, by how much, and what would pass."""
+    zone_id: str | None = None
+
+
+class Location(Record):
+    lat: float
+    lon: float
+
+    def __str__(self) -> str:
+        return f"{self.lat:.5f}, {self.lon:.5f}"
+
+
+class ClassStretch(Record):
+    """A stretch of the flight with one intrinsic ground risk class."""
+
+    from_m: float
+    to_m: float
+    igrc: int | None
+    max_density_per_km2: float
+
+
+class Sora(Record):
+    """The SORA steps. A value is null where its table has no entry."""
+
+    edition: Edition
+    igrc: int | None
+    igrc_method: IgrcMethod | Literal["very_small"]
+    """The method that decided."""
+    igrc_table: int | None
+    igrc_formula: int | None
+    igrc_trade_offs: dict[str, int | None]
+    igrc_along_route: list[ClassStretch]
+    mitigation_credits: dict[str, int]
+    final_grc: int | None
+    initial_arc: Arc
+    airspace_encounter_category: int | None
+    residual_arc: Arc
+    tmpr: Robustness | Literal["none", "vlos"]
+    sail: Sail | None
+    """What the flight requires."""
+    osos: dict[str, Robustness | None]
+    """The robustness of each operational safety objective. Null is "not required"."""
+    containment: Robustness | None
+    """What the flight requires."""
+    containment_main_body: Robustness | None
+    containment_annex_f: Robustness | Literal["none"] | None
+    containment_table: str | None
+    adjacent_density_limit_per_km2: float | None
+    """The operating limit that goes with the Main Body's containment. Null is "any"."""
+    adjacent_assembly_limit: int | None
+    adjacent_final_grc: int | None
+    max_density_per_km2: float
+    max_density_at: Location | None
+    density_window_m: float
+    controlled_ground_area: bool
+    over_assembly: bool
+    adjacent_density_per_km2: float
+    adjacent_distance_m: float
+    largest_adjacent_assembly: int
+    critical_area_m2: float
+    contingency_manoeuvre: str
+    contingency_width_m: float
+    contingency_height_m: float
+    buffer_method: str
+    ground_risk_buffer_m: float
+
+
+class RatePerHour(Record):
+    mean: float
+    median: float
+    """Sedov and Polishchuk's: half of the risk lies below this height of the curve."""
+    peak: float
+
+
+class Risk(Record):
+    expected_fatalities: float
+    duration_s: float
+    length_m: float
+    rate_per_hour: RatePerHour
+    peak_at: Location
+    failure_rate_per_hour: float
+    expected_fatalities_by_mode: dict[str, float]
+    unknown_ground_share: float
+    """The share of the footprint that falls on unknown ground."""
+    seconds_above_rate_limit: float
+
+
+class Versions(Record):
+    """With the plan, these reproduce a decision."""
+
+    model: str
+    plan: str
+    policy: str
+    population: str
+    zones: str
+
+
+class Result(Record):
+    id: str | None
+    decision: Literal["approved", "rejected"]
+    checks: list[Check]
+    sora: Sora | None = None
+    """Null if the flight could not be assessed."""
+    risk: Risk | None = None
+    warnings: list[str] = []
+    assumptions: list[str] = []
+    """Every default that stood in for a value that the plan did not give."""
+    start: datetime | None = None
+    end: datetime | None = None
+    versions: Versions | None = None
+
+    @property
+    def approved(self) -> bool:
+        return self.decision == "approved"
+
+    @property
+    def failed_checks(self) -> list[Check]:
+        return [check for check in self.checks if not check.passed]
+
+    def with_checks(self, more: Iterable[Check]) -> Self:
+        """The result after further checks. It is approved only if there are checks, and all pass."""
+        checks = [*self.checks, *more]
+        passed = bool(checks) and all(check.passed for check in checks)
+        return self.model_copy(update={"checks": checks, "decision": "approved" if passed else "rejected"})
+
+    @classmethod
+    def refusal(cls, flight_id: str | None, check: str, message: str) -> Self:
+        """The rejection of a flight that could not be assessed."""
+        return cls(id=flight_id, decision="rejected", checks=[Check(name=check, passed=False, message=message)])

@@ -1,0 +1,89 @@
+"""Areas of a region that an authority draws."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from uspace_risk.domain.base import Arc, Document, Identifier, Number, Text, Time
+from uspace_risk.domain.geometry import Area
+from uspace_risk.domain.policy import BudgetMode, IndividualLimit, Limit
+
+REGION_ZONE = "region"  # the zone that is the whole region
+
+ZoneKind = Literal[
+    "budget", "land_use_restricted", "controlled_ground_area", "assembly", "map_correction", "airspace"
+]
+Airspace = Literal["atypical", "airport_class_bcd", "airport_class_efg", "transponder", "controlled"]
+
+_LIMITS = {"individual_risk_limit", "collective_risk_limit", "budget_mode"}
+_WINDOW = {"start", "end"}
+# kind: (fields that it needs, fields that it may have)
+_FIELDS: dict[ZoneKind, tuple[set[str], set[str]]] = {
+    "budget": (set(), _LIMITS),
+    "land_use_restricted": (set(), _LIMITS - {"individual_risk_limit"}),
+    "controlled_ground_area": (set(), _WINDOW),
+    "assembly": ({"people"}, _WINDOW),
+    "map_correction": ({"density_per_km2", "reason"}, set()),
+    "airspace": (set(), {"airspace", "arc", "floor_m", "ceiling_m"} | _WINDOW),
+}
+
+
+class ZoneProperties(Document):
+    kind: ZoneKind = "budget"
+    name: Text | None = None
+    reason: Annotated[str, Field(min_length=1, max_length=2000, pattern=r"^[^\x00]*$")] | None = None
+    individual_risk_limit: IndividualLimit | None = None
+    collective_risk_limit: Limit | None = None
+    budget_mode: BudgetMode | None = None
+    start: Time | None = None
+    end: Time | None = None
+    people: Annotated[int, Field(strict=True, ge=1, le=10_000_000)] | None = None
+    """An assembly's head count."""
+    density_per_km2: Annotated[Number, Field(ge=0, le=1e7)] | None = None
+    """What a map correction puts in place of the map."""
+    airspace: Airspace | None = None
+    arc: Arc | None = None
+    """The class on an official collision risk map, which overrides the decision tree."""
+    floor_m: Annotated[Number, Field(ge=0)] | None = None
+    """Above ground."""
+    ceiling_m: Annotated[Number, Field(gt=0)] | None = None
+    """Above ground."""
+
+    @model_validator(mode="after")
+    def _fit_the_kind(self) -> Self:
+        needed, optional = _FIELDS[self.kind]
+        given = {name for name, value in self if value is not None}
+        if missing := needed - given:
+            raise ValueError(f"a zone of kind {self.kind} needs {' and '.join(sorted(missing))}")
+        if stray := given - needed - optional - {"kind", "name", "reason"}:
+            raise ValueError(f"a zone of kind {self.kind} has no {' or '.join(sorted(stray))}; remove it")
+        if self.kind == "airspace" and (self.airspace is None) == (self.arc is None):
+            raise ValueError("a zone of kind airspace needs exactly one of airspace and arc")
+        if self.start and self.end and self.end <= self.start:
+            raise ValueError("end must come after start")
+        if self.ceiling_m is not None and self.ceiling_m <= (self.floor_m or 0):
+            raise ValueError("ceiling_m must be above floor_m")
+        return self
+
+    def overlaps(self, start: datetime, end: datetime) -> bool:
+        return (self.start is None or self.start <= end) and (self.end is None or self.end >= start)
+
+    def lasts_through(self, start: datetime, end: datetime) -> bool:
+        return (self.start is None or self.start <= start) and (self.end is None or self.end >= end)
+
+
+class Zone(Document):
+    """A GeoJSON Feature."""
+
+    type: Literal["Feature"] = "Feature"
+    id: Identifier
+    geometry: Area
+    properties: ZoneProperties = ZoneProperties()
+    bbox: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _is_not_the_region(self) -> Self:
+        if self.id == REGION_ZONE:
+            raise ValueError(f"the id '{REGION_ZONE}' stands for the whole region; choose another")
+        return self

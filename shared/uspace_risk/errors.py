@@ -1,0 +1,44 @@
+"""Errors that name their cause and its remedy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+class UspaceRiskError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+@dataclass(frozen=True)
+class FieldProblem:
+    """What is wrong with one field, such as `route[2].height_m`."""
+
+    field: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}" if self.field else self.message
+
+
+class InputError(UspaceRiskError):
+    """A plan, policy, zone or file cannot be used as given."""
+
+    def __init__(self, message: str, problems: Sequence[FieldProblem] = ()) -> None:
+        super().__init__(message)
+        self.problems = tuple(problems)
+
+    @classmethod
+    def about(cls, field: str, message: str) -> "InputError":
+        problem = FieldProblem(field, message)
+        return cls(str(problem), [problem])
+
+
+class PopulationError(InputError):
+    """A population map cannot be imported as given."""
+
+
+class OffMapError(InputError):
+    """A position is too far from the region to be placed on its grid."""
+
+
+class CapacityError(InputError):
+    """A risk is too large for the ledger's fixed-point sums."""

@@ -1,0 +1,1 @@
+"""Metres on the ground: the region's grid, flight paths and rasterised shapes."""

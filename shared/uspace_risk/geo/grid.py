@@ -1,0 +1,119 @@
+"""A region's equal-area plane, and windows of square cells on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike
+from shapely.geometry.base import BaseGeometry
+
+from uspace_risk.arrays import Floats
+from uspace_risk.domain.geometry import MultiPolygon, Polygon
+from uspace_risk.domain.result import Location
+from uspace_risk.errors import InputError
+
+WGS84 = pyproj.Geod(ellps="WGS84")
+REACH_M = 3_000_000.0  # nothing farther from the origin is placed on the plane
+_EDGE_STEP_DEG = 0.02  # GeoJSON edges are straight in degrees, so long ones bend on the plane
+
+Shape = TypeVar("Shape", bound=BaseGeometry)
+
+
+class Window(NamedTuple):
+    """A block of cells. Cell (column, row) starts at (column, row) × cell_m; rows run northwards."""
+
+    cell_m: int
+    column: int
+    row: int
+    width: int
+    height: int
+
+    @classmethod
+    def around(cls, bounds: tuple[float, float, float, float], cell_m: int, margin_m: float = 0) -> "Window":
+        """The smallest window that holds (west, south, east, north) and a margin."""
+        column, row = (math.floor((edge - margin_m) / cell_m) for edge in bounds[:2])
+        last_column, last_row = (math.floor((edge + margin_m) / cell_m) for edge in bounds[2:])
+        return cls(cell_m, column, row, last_column - column + 1, last_row - row + 1)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        cell, column, row, width, height = self
+        return column * cell, row * cell, (column + width) * cell, (row + height) * cell
+
+    def centre_of(self, row: int, column: int) -> tuple[float, float]:
+        """The centre of the cell at an index into the window's array."""
+        return (self.column + column + 0.5) * self.cell_m, (self.row + row + 0.5) * self.cell_m
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Metres east and north of an origin, in an equal-area projection."""
+
+    crs: str
+    origin_x: float = 0.0
+    origin_y: float = 0.0
+
+    @classmethod
+    def centred_on(cls, lat: float, lon: float) -> "Grid":
+        lon = (lon + 180) % 360 - 180
+        return cls(f"+proj=laea +lat_0={lat:.4f} +lon_0={lon:.4f} +datum=WGS84 +units=m +no_defs")
+
+    @cached_property
+    def _transformer(self) -> pyproj.Transformer:
+        return pyproj.Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+
+    def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        x, y = self._transformer.transform(np.asarray(lon, float), np.asarray(lat, float))
+        return np.asarray(x) - self.origin_x, np.asarray(y) - self.origin_y
+
+    def unproject(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Longitudes and latitudes."""
+        lon, lat = self._transformer.transform(
+            np.asarray(x, float) + self.origin_x, np.asarray(y, float) + self.origin_y, direction="INVERSE"
+        )
+        return np.asarray(lon), np.asarray(lat)
+
+    def locate(self, x: float, y: float) -> Location:
+        lon, lat = self.unproject(x, y)
+        return Location(lat=round(float(lat), 6), lon=round(float(lon), 6))
+
+    def shape_of(self, area: Polygon | MultiPolygon) -> BaseGeometry:
+        parts = []
+        for rings in area.parts():
+            first = rings[0][0][0]
+            shell, *holes = ([(first + (p[0] - first + 180) % 360 - 180, p[1]) for p in ring] for ring in rings)
+            degrees = shapely.segmentize(shapely.Polygon(shell, holes), _EDGE_STEP_DEG)
+            part = shapely.transform(degrees, lambda points: np.column_stack(self.project(*points.T)))
+            if not np.all(np.abs(part.bounds) < REACH_M):
+                raise InputError.about(
+                    "geometry", "lies far outside the region; GeoJSON positions are [longitude, latitude]"
+                )
+            parts.append(shapely.make_valid(part, method="structure", keep_collapsed=False))
+        return shapely.union_all(parts)
+
+    def in_degrees(self, shape: Shape) -> Shape:
+        """A shape in WGS 84, with outer rings anticlockwise. Past the date line longitudes exceed 180."""
+
+        def convert(points: Floats) -> Floats:
+            lon, lat = self.unproject(points[:, 0], points[:, 1])
+            if lon.size and np.ptp(lon) > 180:
+                lon = lon % 360
+            return np.column_stack([lon, lat]).round(7)
+
+        oriented: Shape = shapely.orient_polygons(shapely.transform(shape, convert))
+        return oriented
+
+    def geojson(self, shape: BaseGeometry) -> dict[str, Any]:
+        """A GeoJSON geometry. Areas are cut at the date line, as RFC 7946 asks."""
+        degrees = self.in_degrees(shape)
+        if degrees.area and degrees.bounds[2] > 180:
+            whole = shapely.make_valid(degrees)
+            west, east = (whole.intersection(shapely.box(a, -90, a + 180, 90)) for a in (0, 180))
+            halves = [west, shapely.transform(east, lambda points: points - (360, 0))]
+            parts = [part for part in shapely.get_parts(halves) if isinstance(part, shapely.Polygon)]
+            degrees = shapely.orient_polygons(shapely.MultiPolygon(parts))
+        return dict(degrees.__geo_interface__)

@@ -1,0 +1,208 @@
+"""A plan as straight legs and airspace blocks on the region's plane."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from uspace_risk.arrays import Floats
+from uspace_risk.domain.plan import MAX_DURATION_S, Plan, Volume, Waypoint
+from uspace_risk.errors import InputError, OffMapError
+from uspace_risk.geo.grid import REACH_M, WGS84, Grid
+
+MAX_LENGTH_M = 1_000_000.0
+MAX_VOLUME_SPAN_M = 60_000.0
+_LONGEST_LEG_M = 6_500.0  # a geodesic of this length is straight on the plane to a few decimetres
+_HOVER_MS = 0.05
+
+
+class Leg(NamedTuple):
+    """Flight at one velocity, or a hold. Heights are above the ground."""
+
+    x0: float
+    y0: float
+    h0: float
+    x1: float
+    y1: float
+    h1: float
+    start_s: float
+    duration_s: float
+    length_m: float
+    """Over the ground."""
+    north: float
+    """The direction of true north, in radians anticlockwise from the plane's x axis."""
+
+    @property
+    def hovers(self) -> bool:
+        return self.length_m < _HOVER_MS * self.duration_s
+
+    @property
+    def direction(self) -> float:
+        return math.atan2(self.y1 - self.y0, self.x1 - self.x0)
+
+    def at(self, share: float) -> tuple[float, float, float]:
+        """Position and height after a share of the leg."""
+        return (
+            self.x0 + share * (self.x1 - self.x0),
+            self.y0 + share * (self.y1 - self.y0),
+            self.h0 + share * (self.h1 - self.h0),
+        )
+
+
+class Block(NamedTuple):
+    """Airspace in which the aircraft may be anywhere, for `duration_s` between two times."""
+
+    outline: shapely.Polygon
+    low_m: float
+    high_m: float
+    start_s: float
+    end_s: float
+    duration_s: float
+    north: float
+
+
+@dataclass(frozen=True)
+class FlightPath:
+    start: datetime
+    top_speed_ms: float
+    legs: tuple[Leg, ...] = ()
+    blocks: tuple[Block, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return sum(leg.duration_s for leg in self.legs) + sum(block.duration_s for block in self.blocks)
+
+    @property
+    def end(self) -> datetime:
+        seconds = max(block.end_s for block in self.blocks) if self.blocks else self.duration_s
+        return self.start + timedelta(seconds=seconds)
+
+    @property
+    def length_m(self) -> float:
+        return sum(leg.length_m for leg in self.legs)
+
+    @property
+    def top_m(self) -> float:
+        return max([max(leg.h0, leg.h1) for leg in self.legs] + [block.high_m for block in self.blocks])
+
+    @property
+    def bottom_m(self) -> float:
+        return min([min(leg.h0, leg.h1) for leg in self.legs] + [block.low_m for block in self.blocks])
+
+    def position_at_m(self, distance_m: float) -> tuple[float, float]:
+        """Where the route is after a distance over the ground."""
+        for leg in self.legs:
+            if 0 < leg.length_m >= distance_m:
+                return leg.at(distance_m / leg.length_m)[:2]
+            distance_m -= leg.length_m
+        return self.legs[-1][3:5]
+
+    @cached_property
+    def ground_track(self) -> shapely.Geometry:
+        """The line flown over, or the ground under the blocks."""
+        if self.blocks:
+            return shapely.union_all([block.outline for block in self.blocks])
+        points = [self.legs[0][:2], *(leg[3:5] for leg in self.legs if leg[:2] != leg[3:5])]
+        return shapely.LineString(points) if len(points) > 1 else shapely.Point(points[0])
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        west, south, east, north = shapely.bounds(self.ground_track).tolist()
+        return west, south, east, north
+
+
+def lay_out(plan: Plan, grid: Grid, now: datetime) -> FlightPath:
+    """The plan's geometry and timing. Its heights must already be above the ground."""
+    speed = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
+    if plan.volumes:
+        start = min(volume.start for volume in plan.volumes)
+        path = FlightPath(start, speed, blocks=_blocks(plan.volumes, grid, start))
+    else:
+        speeds = [point.speed_ms or speed for point in plan.route[:-1]]
+        path = FlightPath(plan.start or now, max(speeds, default=0.0), _legs(plan.route, speeds, grid))
+    field = "volumes" if plan.volumes else "route"
+    if path.duration_s <= 0:
+        raise InputError.about(field, "takes no time; give two different points, or a hold_s")
+    if (path.end - path.start).total_seconds() > MAX_DURATION_S:
+        raise InputError.about(field, f"lasts more than {MAX_DURATION_S / 3600:g} hours; split the flight")
+    return path
+
+
+def place(grid: Grid, lon: Floats, lat: Floats, field: str) -> tuple[Floats, Floats, Floats]:
+    """Positions on the plane, with the direction of true north at each."""
+    nudge = np.where(lat > 89.9, -1e-4, 1e-4)
+    x, y = grid.project(np.concatenate([lon, lon]), np.concatenate([lat, lat + nudge]))
+    count = len(lon)
+    if not np.all(np.hypot(x, y) < REACH_M):
+        swapped = np.all(np.abs(lon) <= 90) and np.all(np.hypot(*grid.project(lat, lon)) < REACH_M / 3)
+        advice = "Latitude and longitude look swapped." if swapped else "Use a map that covers the flight."
+        raise OffMapError(f"The {field} lies off the map, thousands of kilometres away. {advice}")
+    north = np.arctan2((y[count:] - y[:count]) * nudge, (x[count:] - x[:count]) * nudge)
+    return x[:count], y[:count], north
+
+
+def _legs(route: Sequence[Waypoint], speeds: Sequence[float], grid: Grid) -> tuple[Leg, ...]:
+    for index, point in enumerate(route):
+        if point.height_m < 0:
+            raise InputError.about(f"route[{index}].height_m", "lies under the ground; raise it")
+    # Each stop is (lon, lat, height, seconds since the last stop, metres since the last stop).
+    stops = [(route[0].lon, route[0].lat, route[0].height_m, 0.0, 0.0)]
+    total_m = 0.0
+    for a, b, speed in zip(route, route[1:], speeds, strict=False):
+        stops.append((a.lon, a.lat, a.height_m, a.hold_s, 0.0))
+        length = WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
+        if (total_m := total_m + length) > MAX_LENGTH_M:
+            raise InputError.about(
+                "route", f"is longer than {MAX_LENGTH_M / 1000:,.0f} km; look for a mistyped position"
+            )
+        parts = max(1, math.ceil(length / _LONGEST_LEG_M))
+        between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, parts - 1) if parts > 1 else []
+        climb = b.height_m - a.height_m
+        seconds = math.hypot(length, climb) / speed
+        for part, (lon, lat) in enumerate([*between, (b.lon, b.lat)], 1):
+            stops.append((lon, lat, a.height_m + climb * part / parts, seconds / parts, length / parts))
+    stops.append((*stops[-1][:3], route[-1].hold_s, 0.0))
+    table = np.array(stops)
+    x, y, north = (column.tolist() for column in place(grid, table[:, 0], table[:, 1], "route"))
+    legs, clock = [], 0.0
+    for i, (before, (_, _, height, seconds, length)) in enumerate(pairwise(stops)):
+        if seconds > 0:
+            middle = north[i] + math.remainder(north[i + 1] - north[i], math.tau) / 2
+            legs.append(Leg(x[i], y[i], before[2], x[i + 1], y[i + 1], height, clock, seconds, length, middle))
+            clock += seconds
+    return tuple(legs)
+
+
+def _blocks(volumes: Sequence[Volume], grid: Grid, start: datetime) -> tuple[Block, ...]:
+    spans = [((v.start - start).total_seconds(), (v.end - start).total_seconds()) for v in volumes]
+    # One aircraft cannot be in two volumes at once, so volumes that overlap in time share it.
+    seconds = [0.0] * len(volumes)
+    for begin, end in pairwise(sorted({time for span in spans for time in span})):
+        active = [i for i, (first, last) in enumerate(spans) if first <= begin and end <= last]
+        for i in active:
+            seconds[i] += (end - begin) / len(active)
+    blocks = []
+    for index, volume in enumerate(volumes):
+        field = f"volumes[{index}]"
+        if volume.max_height_m < 0:
+            raise InputError.about(f"{field}.max_height_m", "lies under the ground; raise it")
+        corners = volume.polygon or ([volume.circle] if volume.circle else [])
+        x, y, north = place(grid, np.array([c.lon for c in corners]), np.array([c.lat for c in corners]), field)
+        if volume.circle:
+            outline = shapely.Point(x[0], y[0]).buffer(volume.circle.radius_m, quad_segs=32)
+        else:
+            outline = shapely.Polygon(np.column_stack([x, y]))
+        west, south, east, top = outline.bounds
+        if max(east - west, top - south) > MAX_VOLUME_SPAN_M:
+            raise InputError.about(field, f"is more than {MAX_VOLUME_SPAN_M / 1000:g} km across; split it")
+        if not outline.is_valid or outline.area < 1:
+            raise InputError.about(field, "encloses less than 1 m² or touches itself; redraw it")
+        heights = max(0.0, volume.min_height_m), volume.max_height_m
+        blocks.append(Block(outline, *heights, *spans[index], seconds[index], float(north[0])))
+    return tuple(blocks)

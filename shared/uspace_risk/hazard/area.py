@@ -1,0 +1,118 @@
+"""The hazard of an aircraft that may be anywhere over an area, on any heading."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from uspace_risk.arrays import Floats, Singles
+from uspace_risk.errors import InputError
+from uspace_risk.domain.plan import Wind
+from uspace_risk.geo.coverage import coverage
+from uspace_risk.geo.grid import Window
+from uspace_risk.geo.patches import CELL_M, PATCH, patch_key
+from uspace_risk.geo.path import Block
+from uspace_risk.hazard.footprint import Patches
+from uspace_risk.hazard.kernel import State, impact_kernel
+from uspace_risk.hazard.legs import wind_in_frame
+from uspace_risk.hazard.modes import Mode
+from uspace_risk.hazard.profile import RateProfile
+from uspace_risk.hazard.sweep import harm_by_cell
+from uspace_risk.population.ground import EXPOSED, Ground
+
+_MOST_CELLS_ACROSS = 1600
+_SAMPLES = 2000
+_ROUND_OFF = 1e-7
+
+
+def stencil(mode: Mode, wind: Wind, north: float, speed_ms: float, height_m: float, cell_m: int) -> Floats:
+    """Harm per hour (m²) in each cell around an aircraft over the middle one."""
+    wind_speed, wind_to, angle = wind_in_frame(wind, north, None)
+    kernel = impact_kernel(mode.descent, State(speed_ms, 0.0, height_m, height_m, wind_speed, wind_to, True, True))
+    sums, x, y, step_x, step_y = kernel.area_sums(angle)
+    reach = math.ceil(max(-x, -y, x + step_x * sums.shape[0], y + step_y * sums.shape[1]) / cell_m)
+    if reach > _MOST_CELLS_ACROSS:
+        raise InputError.about(
+            f"aircraft.failure_modes.{mode.name}",
+            f"scatters over more than {_MOST_CELLS_ACROSS * cell_m / 1000:g} km from this height; lower it",
+        )
+    shares = harm_by_cell(sums, x, y, step_x, step_y, cell_m, reach).clip(0)
+    harm: Floats = shares * (mode.rate_per_hour * kernel.harm_m2 / max(shares.sum(), 1e-300))
+    return harm
+
+
+def rate_over(window: Window, harm: Floats, ground: Ground) -> Floats:
+    """The fatality rate per hour of an aircraft over each cell."""
+    return _convolved(ground.read(_grown(window, len(harm) // 2))[EXPOSED], harm[::-1, ::-1], "valid")
+
+
+def block_hazard(
+    block: Block, modes: Sequence[Mode], wind: Wind, speed_ms: float, ground: Ground
+) -> tuple[list[Patches], RateProfile, list[tuple[float, float]]]:
+    """The footprint, the rate and each mode's expected fatalities and harm, for time spread evenly over a block.
+
+    Hover and cruise are tried at several heights. The footprint is that of the worst on average,
+    and the rate at each place is that of the worst there.
+    """
+    west, south, east, north = block.outline.bounds
+    level = int(max(east - west, north - south, 20 * block.high_m) > _MOST_CELLS_ACROSS * CELL_M[0] / 2)
+    window = Window.around((west, south, east, north), CELL_M[level])
+    time = coverage(block.outline, window)
+    time /= time.sum()
+    highest, worst = np.zeros(time.shape), -1.0
+    heights = {max(block.low_m, block.high_m / 3**step) for step in range(3)} | {block.low_m}
+    for height in sorted(heights):
+        for speed in (0.0, speed_ms):
+            tried = [stencil(mode, wind, block.north, speed, height, window.cell_m) for mode in modes]
+            rates = [rate_over(window, harm, ground) for harm in tried]
+            highest = np.maximum(highest, sum(rates, np.zeros(time.shape)))
+            means = [float((rate * time).sum()) for rate in rates]
+            if sum(means) > worst:
+                worst, stencils, by_mode = sum(means), tried, means
+    hours = block.duration_s / 3600
+    patches = [
+        _in_patches(_convolved(time, harm, "full") * hours / window.cell_m**2, _grown(window, len(harm) // 2), level)
+        for harm in stencils
+    ]
+    harms = [float(harm.sum()) / mode.rate_per_hour for harm, mode in zip(stencils, modes, strict=True)]
+    return patches, _samples(block, window, time, highest), [(m * hours, h) for m, h in zip(by_mode, harms, strict=True)]
+
+
+def _convolved(cells: Floats | Singles, harm: Floats, mode: Literal["full", "valid"]) -> Floats:
+    from scipy.signal import fftconvolve  # slow to import, and only areas need it
+
+    result: Floats = fftconvolve(cells.astype(np.float64), harm, mode)
+    result[result < _ROUND_OFF * float(cells.max()) * harm.max()] = 0
+    return result
+
+
+def _grown(window: Window, cells: int) -> Window:
+    cell, column, row, width, height = window
+    return Window(cell, column - cells, row - cells, width + 2 * cells, height + 2 * cells)
+
+
+def _in_patches(values: Floats, window: Window, level: int) -> Patches:
+    left, low = window.column % PATCH, window.row % PATCH
+    padded = np.pad(values, ((low, -(low + window.height) % PATCH), (left, -(left + window.width) % PATCH)))
+    rows, columns = padded.shape[0] // PATCH, padded.shape[1] // PATCH
+    patches = padded.reshape(rows, PATCH, columns, PATCH).swapaxes(1, 2).reshape(-1, PATCH, PATCH)
+    x, y = window.column // PATCH, window.row // PATCH
+    keys = [patch_key(level, x + i, y + j) for j in range(rows) for i in range(columns)]
+    return np.array(keys, np.int64), np.ascontiguousarray(patches, np.float32)
+
+
+def _samples(block: Block, window: Window, time: Floats, rates: Floats) -> RateProfile:
+    """Places in order of their rate, thinned so that each sample has the highest rate of those it stands for."""
+    rows, columns = np.nonzero(time)
+    order = np.argsort(rates[rows, columns], kind="stable")
+    picks = np.unique(np.linspace(0, len(order) - 1, _SAMPLES).round().astype(int))
+    elapsed = np.cumsum(time[rows, columns][order])[picks]
+    rows, columns = rows[order][picks], columns[order][picks]
+    return RateProfile(
+        block.start_s + elapsed * (block.end_s - block.start_s),
+        np.diff(elapsed, prepend=0) * block.duration_s,
+        (window.column + columns + 0.5) * window.cell_m,
+        (window.row + rows + 0.5) * window.cell_m,
+        rates[rows, columns],
+    )

@@ -1,0 +1,191 @@
+"""The impact kernel: where the harm of a failure lands, relative to the aircraft, in one state of flight."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from uspace_risk.arrays import Flags, Floats, Ints, compiled
+from uspace_risk.geo.patches import CELL_M, LEVELS
+from uspace_risk.hazard.descent import FROM_HEIGHT, HARM, HEADING, HEIGHT, WIND_TO, X, Y, impacts
+from uspace_risk.hazard.modes import AROUND, BALLISTIC, GLIDE, POSITION_SD_M, Descent
+from uspace_risk.hazard.quadrature import ANY_ANGLE, Variable, fixed, positive_normal, uniform
+from uspace_risk.hazard.rasters import Raster, along_track_sums, area_sums, thinned
+
+# Impacts that spread over more than this many blur widths get a wider blur, which bounds the work.
+_BLURS_ACROSS = 100
+_BLURS_ACROSS_A_CURVE = 400  # with one uncertain variable the impacts lie on a thin curve
+_NODE_SPACING = 1.5  # in blur widths; the ripple that this leaves is 0.03 %
+_FEWEST_NODES = 400
+_NODES_ON_A_LINE = (3_000, 40_000)  # for a narrow and a wide spread
+_NODES_AT_A_POINT = 400_000
+_NODES_KEPT = 20_000
+# A kernel goes to a coarser level once it is this many of that level's cells across.
+_CELLS_ACROSS, _CELLS_ACROSS_GLIDE, _CELLS_ACROSS_LONG_FLIGHT = 120, 50, 12
+
+
+class State(NamedTuple):
+    """A state of flight, in a frame whose x axis points along the track, or downwind in a hover."""
+
+    speed_ms: float
+    climb_ms: float
+    first_height_m: float
+    last_height_m: float
+    wind_speed: Variable
+    wind_to: Variable
+    any_heading: bool = False
+    at_a_point: bool = False
+    """Not smeared along a line afterwards, so the kernel itself must be smooth."""
+    long_flight: bool = False
+
+
+_ANYHOW = State(0.0, 0.0, 0.0, 0.0, fixed(0.0), fixed(0.0))
+
+
+def impact_kernel(descent: Descent, state: State) -> "Kernel":
+    return _cached(descent, _ANYHOW._replace(long_flight=state.long_flight) if descent.kind == AROUND else state)
+
+
+class Kernel:
+    def __init__(self, descent: Descent, state: State) -> None:
+        self._scatter_m = descent.scatter_m
+        self._area_sums: tuple[float, Raster] | None = None
+        if descent.kind == AROUND:
+            nodes = np.array([[0.0], [0.0], [descent.critical_area_m2 * descent.fatality_probability], [0.0]])
+            shape = np.zeros(6)
+        else:
+            nodes, shape = _integrate(descent, state)
+        self.harm_m2 = float(nodes[HARM].sum())
+        """The mean of critical area × lethality."""
+        span_x, span_y, blur_x, blur_y, drift_x, drift_y = shape.tolist()
+        self.drift = drift_x, drift_y
+        """How far the mean impact moves between the first height and the last. The nodes leave it out."""
+        self.width_m = (min(span_x, span_y) if state.at_a_point else span_y) + 8 * descent.scatter_m
+        across = _CELLS_ACROSS
+        if descent.kind == GLIDE:
+            across = _CELLS_ACROSS_LONG_FLIGHT if state.long_flight else _CELLS_ACROSS_GLIDE
+        self.level = sum(self.width_m >= across * CELL_M[level] for level in range(1, LEVELS))
+        # The ledger holds means over cells, which adds the variance of a cell's box.
+        least = math.sqrt(descent.scatter_m**2 + CELL_M[self.level] ** 2 / 12)
+        self._blur = max(blur_x, least), max(blur_y, least)
+        self._nodes = nodes[:FROM_HEIGHT]
+        if nodes.shape[1] > _NODES_KEPT:
+            _ = self.along_track  # drawn from all of the nodes, before they are thinned
+            self._nodes = thinned(self._nodes, self._blur[0] / 2, self._blur[1] / 2)
+
+    @cached_property
+    def along_track(self) -> Raster:
+        return along_track_sums(self._nodes, *self._blur)
+
+    def area_sums(self, angle: float) -> Raster:
+        """The summed-area table on the region's plane, with the kernel's x axis at an angle."""
+        angle = round(angle, 3) if self._nodes.shape[1] > 1 or self._nodes[:HARM].any() else 0.0
+        last = self._area_sums
+        if last is None or last[0] != angle:
+            last = self._area_sums = angle, area_sums(self._nodes, angle, self._scatter_m)
+        return last[1]
+
+
+_cached = lru_cache(maxsize=256)(Kernel)
+
+
+def _integrate(descent: Descent, state: State) -> tuple[Floats, Floats]:
+    heading_matters = state.any_heading and (state.speed_ms > 0 or descent.kind == GLIDE)
+    variables = np.array(
+        [
+            uniform(state.first_height_m, state.last_height_m),
+            positive_normal(*descent.a),
+            positive_normal(*descent.b),
+            positive_normal(*descent.c),
+            ANY_ANGLE if heading_matters else fixed(0.0),
+            state.wind_speed,
+            state.wind_to,
+        ]
+    )
+    motion = np.array([state.speed_ms, state.climb_ms if descent.kind == BALLISTIC else 0.0])
+    body = np.array(descent[4:9], np.float64)
+    rise = 0.0 if state.at_a_point else state.last_height_m - state.first_height_m
+    return _nodes(descent.kind, variables, motion, body, rise, state.at_a_point)
+
+
+@compiled
+def _nodes(
+    kind: int, variables: Floats, motion: Floats, body: Floats, rise: float, at_a_point: bool
+) -> tuple[Floats, Floats]:
+    """Probe coarsely to see how far each variable moves the impact, then integrate finely enough."""
+    counts = np.ones(len(variables), np.int64)
+    for v in range(len(variables)):
+        if variables[v, 1] != 0:
+            counts[v] = 8 if v in (HEADING, WIND_TO) and variables[v, 3] - variables[v, 2] > 3 else 3
+    probe = impacts(kind, variables, counts, False, motion, body)
+    drift_x, drift_y = _drift(probe, variables[HEIGHT, 0], rise)
+    _remove_drift(probe, variables[HEIGHT, 0], rise, drift_x, drift_y)
+    least = math.sqrt(POSITION_SD_M**2 + CELL_M[0] ** 2 / 12)
+    reach = _reach(probe, counts, 1.0, 1.0)
+    across = _BLURS_ACROSS if (reach > least).sum() > 1 else _BLURS_ACROSS_A_CURVE
+    # The probe's outer nodes lie at 2 sd, and the ranges end at 3.
+    blur_x = max(least, 1.5 * (probe[X].max() - probe[X].min()) / across)
+    blur_y = max(least, 1.5 * (probe[Y].max() - probe[Y].min()) / across)
+    wanted = _reach(probe, counts, blur_x, blur_y) / _NODE_SPACING
+    budget = _NODES_AT_A_POINT
+    if not at_a_point:
+        budget = _NODES_ON_A_LINE[0] if wanted.max() < 36 else _NODES_ON_A_LINE[1]
+    nodes = impacts(kind, variables, _affordable(wanted, counts > 1, budget), True, motion, body)
+    _remove_drift(nodes, variables[HEIGHT, 0], rise, drift_x, drift_y)
+    span_x, span_y = nodes[X].max() - nodes[X].min(), nodes[Y].max() - nodes[Y].min()
+    # A variable whose range reaches zero has a long tail, which the probe does not see.
+    blur_x, blur_y = max(blur_x, span_x / 1000), max(blur_y, span_y / 1000)
+    return nodes, np.array([span_x, span_y, blur_x, blur_y, drift_x, drift_y])
+
+
+@compiled
+def _drift(probe: Floats, middle: float, rise: float) -> tuple[float, float]:
+    """The least-squares movement of the impact over a change in height."""
+    along_x = along_y = norm = 0.0
+    for n in range(probe.shape[1] if abs(rise) > 1e-3 else 0):
+        share = (probe[FROM_HEIGHT, n] - middle) / rise
+        along_x, along_y, norm = along_x + share * probe[X, n], along_y + share * probe[Y, n], norm + share**2
+    return (along_x / norm, along_y / norm) if norm > 0 else (0.0, 0.0)
+
+
+@compiled
+def _remove_drift(nodes: Floats, middle: float, rise: float, drift_x: float, drift_y: float) -> None:
+    for n in range(nodes.shape[1] if abs(rise) > 1e-3 else 0):
+        share = (nodes[FROM_HEIGHT, n] - middle) / rise
+        nodes[X, n] -= share * drift_x
+        nodes[Y, n] -= share * drift_y
+
+
+@compiled
+def _reach(probe: Floats, counts: Ints, unit_x: float, unit_y: float) -> Floats:
+    """For each variable, the farthest that its whole range moves an impact."""
+    reach = np.zeros(len(counts))
+    stride = 1
+    for v in range(len(counts) - 1, -1, -1):
+        for n in range(probe.shape[1] - stride if counts[v] > 1 else 0):
+            if n // stride % counts[v] < counts[v] - 1:
+                dx, dy = probe[X, n + stride] - probe[X, n], probe[Y, n + stride] - probe[Y, n]
+                reach[v] = max(reach[v], counts[v] * math.sqrt((dx / unit_x) ** 2 + (dy / unit_y) ** 2))
+        stride *= counts[v]
+    return reach
+
+
+@compiled
+def _affordable(wanted: Floats, uncertain: Flags, budget: int) -> Ints:
+    """Node counts in proportion to what is wanted, with a product between the fewest and the budget."""
+    counts = np.ones(len(wanted), np.int64)
+    scale, shrinking = 1.0, False
+    for _ in range(60 if uncertain.any() else 0):
+        total = 1.0
+        for v in range(len(wanted)):
+            if uncertain[v]:
+                counts[v] = max(5, math.ceil(scale * max(wanted[v], 5.0)))
+                total *= counts[v]
+        if total > budget:
+            scale, shrinking = scale * 0.92, True
+        elif total < _FEWEST_NODES and not shrinking:
+            scale *= 1.15
+        else:
+            break
+    return counts

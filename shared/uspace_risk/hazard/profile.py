@@ -1,0 +1,43 @@
+"""The fatality rate per hour in the course of a flight."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uspace_risk.arrays import Floats, compiled
+
+
+class RateProfile(NamedTuple):
+    """Samples of the flight. Each stands for `seconds` of it."""
+
+    time_s: Floats
+    seconds: Floats
+    x: Floats
+    y: Floats
+    rate_per_hour: Floats
+
+    def seconds_above(self, limit: float) -> float:
+        return float(self.seconds[self.rate_per_hour > limit].sum())
+
+    def median(self) -> float:
+        """The height h at which ∫ min(rate, h) dt is half of ∫ rate dt (Sedov and Polishchuk, section V)."""
+        return _median(self.rate_per_hour, self.seconds)
+
+
+@compiled
+def _median(rates: Floats, seconds: Floats) -> float:
+    """Newton's method from below. The integral is concave and piecewise linear in h, so it ends exactly."""
+    half, height = (rates * seconds).sum() / 2, 0.0
+    for _ in range(200):
+        under = above_s = 0.0
+        for i in range(len(rates)):
+            under += min(rates[i], height) * seconds[i]
+            above_s += seconds[i] if rates[i] > height else 0.0
+        if half - under <= 1e-12 * half or above_s == 0:
+            break
+        height += (half - under) / above_s
+    return height
+
+
+def joined(profiles: list[RateProfile]) -> RateProfile:
+    return RateProfile(*(np.concatenate(column) for column in zip(*profiles, strict=True)))

@@ -1,0 +1,1 @@
+"""Population maps on a region's grid."""

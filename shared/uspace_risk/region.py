@@ -1,0 +1,128 @@
+"""A region: its people, its zones and its policy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, lru_cache
+
+from shapely import prepare
+from shapely.geometry.base import BaseGeometry
+
+from uspace_risk.domain.base import content_digest
+from uspace_risk.domain.hours import Hours
+from uspace_risk.domain.policy import HEAVY_KG, Policy
+from uspace_risk.domain.zone import Zone, ZoneKind, ZoneProperties
+from uspace_risk.errors import InputError
+from uspace_risk.geo.grid import Grid
+from uspace_risk.population.ground import Edit, Ground
+from uspace_risk.population.map import PopulationMap
+
+_UNSHELTERED_UNDER_25_KG = 0.1
+
+
+@dataclass(frozen=True)
+class PopulationLayer:
+    """A map that replaces the region's own during some hours."""
+
+    population: PopulationMap
+    hours: Hours
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Further maps must be loaded onto the first one's grid: `load_population(..., grid=population.grid)`."""
+
+    population: PopulationMap
+    policy: Policy = Policy()  # noqa: RUF009 - it is immutable
+    zones: Sequence[Zone] = ()
+    layers: Sequence[PopulationLayer] = ()
+    unsheltered_map: PopulationMap | None = None
+    """The share of people without shelter from an aircraft under 25 kg."""
+
+    def __post_init__(self) -> None:
+        if any(other.grid != self.grid for other in self._maps):
+            raise InputError("Every map of a region must be loaded onto the grid of its population map.")
+        if len(self.shapes) < len(self.zones):
+            raise InputError.about("id", "two zones share an id; give each its own")
+
+    @property
+    def grid(self) -> Grid:
+        return self.population.grid
+
+    @cached_property
+    def shapes(self) -> dict[str, BaseGeometry]:
+        """Each zone on the region's plane."""
+        shapes = {zone.id: self.grid.shape_of(zone.geometry) for zone in self.zones}
+        if tiny := [name for name, shape in shapes.items() if shape.area < 1]:
+            raise InputError.about("geometry", f"zone '{tiny[0]}' encloses less than 1 m²; redraw it")
+        prepare(list(shapes.values()))
+        return shapes
+
+    def zones_of(self, kind: ZoneKind) -> list[tuple[ZoneProperties, BaseGeometry]]:
+        return [(zone.properties, self.shapes[zone.id]) for zone in self.zones if zone.properties.kind == kind]
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """Digests of the policy, the maps and the zones."""
+        maps = [m.info.version for m in self._maps] + [layer.hours.digest() for layer in self.layers]
+        return {
+            "policy": self.policy.digest(),
+            "population": maps[0] if len(maps) == 1 else content_digest(maps),
+            "zones": content_digest(sorted(zone.digest() for zone in self.zones)),
+        }
+
+    def ground_for(self, start: datetime, end: datetime, mass_kg: float) -> Ground:
+        """The people under an aircraft during a flight."""
+        in_force = tuple(
+            zone.id
+            for zone in self._editing
+            if (
+                zone.properties.lasts_through(start, end)
+                if zone.properties.kind == "controlled_ground_area"
+                else zone.properties.overlaps(start, end)
+            )
+        )
+        return self._ground(self._maps_for(start, end), in_force, mass_kg >= HEAVY_KG)
+
+    @property
+    def residents(self) -> Ground:
+        """The people who are always there: the region's own map with its corrections."""
+        corrections = tuple(zone.id for zone in self._editing if zone.properties.kind == "map_correction")
+        return self._ground((self.population,), corrections, False)
+
+    @cached_property
+    def _maps(self) -> list[PopulationMap]:
+        others = [layer.population for layer in self.layers]
+        return [self.population, *others, *([self.unsheltered_map] if self.unsheltered_map else [])]
+
+    @cached_property
+    def _editing(self) -> list[Zone]:
+        """The zones that change who is on the ground, in the order in which they apply."""
+        order = ("map_correction", "controlled_ground_area", "assembly")
+        zones = [zone for zone in self.zones if zone.properties.kind in order]
+        # Where corrections overlap, the denser comes last and so stands.
+        return sorted(zones, key=lambda z: (order.index(z.properties.kind), z.properties.density_per_km2 or 0, z.id))
+
+    def _maps_for(self, start: datetime, end: datetime) -> tuple[PopulationMap, ...]:
+        met = [(layer.population, layer.hours.spans(start, end)) for layer in self.layers]
+        covered_until = start
+        for begins, ends in sorted(span for _, spans in met for span in spans):
+            covered_until = max(covered_until, ends) if begins <= covered_until else covered_until
+        layers = tuple(population for population, spans in met if spans)
+        return layers if layers and covered_until >= end else (self.population, *layers)
+
+    @cached_property
+    def _ground(self) -> Callable[[tuple[PopulationMap, ...], tuple[str, ...], bool], Ground]:
+        edits = {}
+        for zone in self._editing:
+            shape, people = self.shapes[zone.id], zone.properties.people
+            density = people / shape.area if people else (zone.properties.density_per_km2 or 0) / 1e6
+            edits[zone.id] = Edit(shape, density, in_the_open=bool(people))
+        policy, unsheltered_map = self.policy, self.unsheltered_map
+
+        @lru_cache(maxsize=8)
+        def ground(maps: tuple[PopulationMap, ...], zones: tuple[str, ...], heavy: bool) -> Ground:
+            share = policy.unsheltered_fraction or (1.0 if heavy else _UNSHELTERED_UNDER_25_KG)
+            return Ground(maps, share, tuple(edits[name] for name in zones), None if heavy else unsheltered_map)
+
+        return ground

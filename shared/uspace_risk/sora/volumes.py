@@ -1,0 +1,54 @@
+"""The outlines of the SORA's semantic model on the ground."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from uspace_risk.geo.path import FlightPath
+from uspace_risk.sora.buffers import Buffers
+
+_SEGMENTS = 12  # in a quarter circle
+_CIRCUMSCRIBED = 1 / math.cos(math.pi / 4 / _SEGMENTS)
+
+
+@dataclass(frozen=True)
+class Volumes:
+    path: FlightPath
+    half_width_m: float
+    """Of the flight geography around a route. Volumes are their own flight geography."""
+    buffers: Buffers
+    adjacent_distance_m: float
+
+    @property
+    def operational_m(self) -> float:
+        """From the ground track to the edge of the operational volume."""
+        return self.half_width_m + self.buffers.contingency_width_m
+
+    @property
+    def footprint_m(self) -> float:
+        return self.operational_m + self.buffers.ground_risk_buffer_m
+
+    @cached_property
+    def flight_geography(self) -> BaseGeometry:
+        return self._grown(self.half_width_m)
+
+    @cached_property
+    def operational_volume(self) -> BaseGeometry:
+        return self._grown(self.operational_m)
+
+    @cached_property
+    def footprint(self) -> BaseGeometry:
+        return self._grown(self.footprint_m)
+
+    @cached_property
+    def adjacent_limit(self) -> BaseGeometry:
+        """The adjacent area and all inside it."""
+        track = shapely.simplify(self.path.ground_track, 10.0, preserve_topology=False)
+        track = self.path.ground_track if track.is_empty else track
+        return shapely.buffer(track, self.operational_m + self.adjacent_distance_m, quad_segs=_SEGMENTS)
+
+    def _grown(self, metres: float) -> BaseGeometry:
+        return shapely.buffer(self.path.ground_track, metres * _CIRCUMSCRIBED, quad_segs=_SEGMENTS)
