@@ -49,7 +49,9 @@ def fly(plan: Plan, region: Region, now: datetime | None = None) -> Flight:
     modes, _ = failure_modes(plan.aircraft, plan.sail, policy.lethality)
     hazard = flight_hazard(path, modes, plan.wind or policy.wind, ground)
     above = hazard.profile.seconds_above(policy.fatality_rate_limit_per_hour)
-    booking = Booking(hazard.footprint, plan.operator or "", path.start, end, plan.aircraft.mass_kg, hazard.harm_m2, above)
+    booking = Booking(
+        hazard.footprint, plan.operator or "", path.start, end, plan.aircraft.mass_kg, hazard.harm_m2, above
+    )
     return Flight(plan, path, ground, hazard, booking, warnings)
 
 
@@ -95,7 +97,8 @@ def _above_the_ground(plan: Plan) -> tuple[Plan, list[str]]:
     if plan.height_reference == "takeoff":
         return plan, ["Heights are above take-off and the region has no terrain, so the ground is taken as flat."]
     raise InputError.about(
-        "height_reference", f"heights in {plan.height_reference} need a terrain model; give heights above the ground"
+        "height_reference",
+        f"heights in {plan.height_reference} need a terrain model; give heights above the ground",
     )
 
 

@@ -43,7 +43,9 @@ def sail_check(sora: Sora, plan: Plan) -> Check:
         )
     else:
         needs = f"needs SAIL {sora.sail}" if sora.sail else "is outside SORA (above 7)"
-        fitting = [g for g in range(2, 8) if SAILS.index(sail_for(g, sora.residual_arc) or "VI") <= SAILS.index(plan.sail)]
+        fitting = [
+            g for g in range(2, 8) if SAILS.index(sail_for(g, sora.residual_arc) or "VI") <= SAILS.index(plan.sail)
+        ]
         remedy = (
             f"A final class of {max(fitting)} would pass: add mitigations or avoid that place."
             if fitting
@@ -88,7 +90,8 @@ def fatality_rate_check(risk: Risk, policy: Policy) -> Check:
         message = (
             f"The {statistic} fatality rate is {rate:.2g} per hour, {times(rate, limit)} the limit of {limit:g}; "
             f"it is highest at {risk.peak_at}. A route over fewer people would pass, or a failure rate of at "
-            f"most {0.95 * risk.failure_rate_per_hour * limit / rate:.2g} per hour (now {risk.failure_rate_per_hour:.2g})."
+            f"most {0.95 * risk.failure_rate_per_hour * limit / rate:.2g} per hour (now "
+            f"{risk.failure_rate_per_hour:.2g})."
         )
     return Check(name="fatality_rate", passed=rate <= limit, value=rate, limit=limit, message=message)
 
@@ -100,4 +103,10 @@ def percent(value: float, limit: float) -> str:
 def times(value: float, limit: float) -> str:
     """How far a value is past its limit, in words that go before "the limit"."""
     ratio = value / limit
-    return f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.1f} times" if ratio >= 2 else f"{100 * (ratio - 1):.2g} % over"
+    return (
+        f"{ratio:,.0f} times"
+        if ratio >= 10
+        else f"{ratio:.1f} times"
+        if ratio >= 2
+        else f"{100 * (ratio - 1):.2g} % over"
+    )

@@ -26,6 +26,9 @@ class InputError(UspaceRiskError):
         super().__init__(message)
         self.problems = tuple(problems)
 
+    def __reduce__(self) -> tuple[type["InputError"], tuple[str, tuple[FieldProblem, ...]]]:
+        return type(self), (str(self), self.problems)
+
     @classmethod
     def about(cls, field: str, message: str) -> "InputError":
         problem = FieldProblem(field, message)

@@ -1,7 +1,7 @@
 """A region: its people, its zones and its policy."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property, lru_cache
 
@@ -44,6 +44,10 @@ class Region:
             raise InputError("Every map of a region must be loaded onto the grid of its population map.")
         if len(self.shapes) < len(self.zones):
             raise InputError.about("id", "two zones share an id; give each its own")
+
+    def __reduce__(self) -> tuple[type["Region"], tuple[object, ...]]:
+        """Without its caches."""
+        return Region, tuple(getattr(self, field.name) for field in fields(self))
 
     @property
     def grid(self) -> Grid:

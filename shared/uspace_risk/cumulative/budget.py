@@ -75,14 +75,24 @@ class Use(NamedTuple):
         if not self.is_over:
             message = f"{subject} reaches {self.value:.2g}{where}, {percent(self.value, self.limit)} of the limit."
         else:
-            message = f"{subject} would reach {self.value:.3g}{where}, {times(self.value, self.limit)} the limit of {self.limit:.4g}. "
+            message = (
+                f"{subject} would reach {self.value:.3g}{where}, {times(self.value, self.limit)} the limit of "
+                f"{self.limit:.4g}. "
+            )
             if passed:
                 message += "A special operation is booked all the same." if special else "The limit is only monitored."
             elif self.own > self.limit:
                 message += "This flight alone is too much: it needs a lower failure rate, less time or another route."
             else:
-                message += "A route clear of that place would pass." if self.place else "A route over fewer people may pass."
+                message += (
+                    "A route clear of that place would pass." if self.place else "A route over fewer people may pass."
+                )
                 message += room_returns
         return Check(
-            name=self.name, passed=passed, value=self.value, limit=self.limit, message=message, zone_id=self.budget.zone_id
+            name=self.name,
+            passed=passed,
+            value=self.value,
+            limit=self.limit,
+            message=message,
+            zone_id=self.budget.zone_id,
         )

@@ -37,7 +37,9 @@ def contour(grid: RiskGrid, level: float) -> BaseGeometry:
             filled = contourpy.contour_generator(x, y, risk, fill_type="OuterOffset").filled(level, np.inf)
             for points, offsets in zip(*filled[:2], strict=True):
                 shell, *holes = np.split(np.asarray(points), np.asarray(offsets)[1:-1])
-                parts.append(shapely.make_valid(shapely.Polygon(shell, holes), method="structure", keep_collapsed=False))
+                parts.append(
+                    shapely.make_valid(shapely.Polygon(shell, holes), method="structure", keep_collapsed=False)
+                )
     return shapely.union_all(parts) if parts else shapely.MultiPolygon()
 
 
@@ -66,7 +68,9 @@ def people_in(shape: BaseGeometry, ground: Ground) -> float:
 
 def _windows(shape: BaseGeometry, ground: Ground) -> Iterator[Window]:
     west, south, east, north = shape.bounds
-    cell, column, row, width, height = Window.around(shape.bounds, ground.cell_for(shape.bounds, max(east - west, north - south) / 2000))
+    cell, column, row, width, height = Window.around(
+        shape.bounds, ground.cell_for(shape.bounds, max(east - west, north - south) / 2000)
+    )
     for y in range(0, height, 4 * _BLOCK):
         for x in range(0, width, 4 * _BLOCK):
             yield Window(cell, column + x, row + y, min(4 * _BLOCK, width - x), min(4 * _BLOCK, height - y))
@@ -84,7 +88,12 @@ def contours(ledger: Ledger, levels: Sequence[float] = LEVELS, zone_id: str = RE
             outside = people
             if not ledger.restricted_area.is_empty:
                 outside = people_in(areas_of(shape.difference(ledger.restricted_area)), region.residents)
-            properties = {"level": level, "area_m2": shape.area, "people": people, "people_outside_restricted": outside}
+            properties = {
+                "level": level,
+                "area_m2": shape.area,
+                "people": people,
+                "people_outside_restricted": outside,
+            }
             geometry = region.grid.geojson(shapely.simplify(shape, 0.5))
             features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     return {"type": "FeatureCollection", "features": features}

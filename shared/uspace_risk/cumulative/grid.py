@@ -10,11 +10,21 @@ from uspace_risk.arrays import Codes, Floats, Ints, Singles, compiled
 from uspace_risk.cumulative.cover import INSIDE, OUTSIDE, Cover
 from uspace_risk.errors import CapacityError
 from uspace_risk.geo.grid import Window
-from uspace_risk.geo.patches import CELL_M, LEVELS, PATCH, cells_at, patch_bounds, patch_key, split_key, with_room
+from uspace_risk.geo.patches import (
+    CELL_M,
+    LEVELS,
+    PATCH,
+    cells_at,
+    patch_bounds,
+    patch_key,
+    split_key,
+    with_room,
+)
 from uspace_risk.hazard.footprint import UNITS, Footprint, decode
 
 _CELLS = PATCH * PATCH
 _FULL = 2.0**62
+_TOO_LARGE = "The individual risk is too large to record. Check the failure rates and the number of flights."
 _NO_CODES = np.zeros((0, _CELLS), np.uint16)
 
 
@@ -47,7 +57,7 @@ class RiskGrid:
         """A negative `times` removes."""
         rows = self._rows_of(footprint.keys)
         if not _add(self._cells, self._tops, rows, footprint.codes, times):
-            raise CapacityError("The individual risk has grown too large to record: death would be all but certain.")
+            raise CapacityError(_TOO_LARGE)
         self.changed.update(footprint.keys.tolist())
 
     def patch(self, key: int) -> Ints:
@@ -57,6 +67,12 @@ class RiskGrid:
     def set_patch(self, key: int, cells: Ints) -> None:
         row = self._row(key)
         self._cells[row], self._tops[row] = cells, cells.max()
+
+    def add_patch(self, key: int, cells: Ints) -> None:
+        row = self._row(key)
+        if float(self._tops[row]) + float(cells.max()) >= _FULL:
+            raise CapacityError(_TOO_LARGE)
+        self.set_patch(key, self._cells[row] + cells)
 
     def patches(self) -> Iterator[tuple[int, Ints]]:
         """Every patch that holds any risk."""
@@ -98,8 +114,11 @@ class RiskGrid:
         left, bottom, right, top = window.bounds
         near = (west < right) & (east > left) & (south < top) & (north > bottom) & (self._tops[: len(keys)] > 0)
         rows = np.flatnonzero(near)
-        hits = _render(rows[np.argsort(keys[rows])], self._cells, keys, CELL_M.index(window.cell_m), *window[1:], highest)
-        return -np.expm1(-hits) + 0.0
+        hits = _render(
+            rows[np.argsort(keys[rows])], self._cells, keys, CELL_M.index(window.cell_m), *window[1:], highest
+        )
+        risk: Floats = 0.0 - np.expm1(-hits)
+        return risk
 
     def _rows_of(self, keys: Ints) -> Ints:
         rows = self._rows
@@ -184,7 +203,9 @@ def _peak(
         for up in range(LEVELS - level):
             unit, mine = UNITS[level + up], own[above] - 1
             for k in range(_CELLS if tops[above] > 0 else 0):
-                at = (((py * PATCH + k // PATCH) >> (2 * up)) & 15) * PATCH + (((px * PATCH + k % PATCH) >> (2 * up)) & 15)
+                at = (((py * PATCH + k // PATCH) >> (2 * up)) & 15) * PATCH + (
+                    ((px * PATCH + k % PATCH) >> (2 * up)) & 15
+                )
                 total[k] += cells[above, at] * unit
                 if mine >= 0 and codes[mine, at]:
                     touched[k] = True
@@ -199,7 +220,15 @@ def _peak(
 
 @compiled
 def _render(
-    rows: Ints, cells: Ints, keys: Ints, to_level: int, column: int, row: int, width: int, height: int, highest: bool
+    rows: Ints,
+    cells: Ints,
+    keys: Ints,
+    to_level: int,
+    column: int,
+    row: int,
+    width: int,
+    height: int,
+    highest: bool,
 ) -> Floats:
     """`rows` are in order of level, finest first."""
     out = np.zeros((height, width))
@@ -208,7 +237,10 @@ def _render(
         if level < to_level:
             shift = 2 * (to_level - level)
             for k in range(_CELLS):
-                i, j = ((px * PATCH + k % PATCH) >> shift) - column, ((py * PATCH + k // PATCH) >> shift) - row
+                i, j = (
+                    ((px * PATCH + k % PATCH) >> shift) - column,
+                    ((py * PATCH + k // PATCH) >> shift) - row,
+                )
                 if 0 <= i < width and 0 <= j < height:
                     value = cells[patch, k] * UNITS[level]
                     out[j, i] = max(out[j, i], value) if highest else out[j, i] + value / (1 << (2 * shift))

@@ -79,13 +79,29 @@ class Ledger:
 
     def add(self, entry: Entry, times: int = 1) -> None:
         """Book with no check. A negative `times` removes."""
-        if fatalities(self.totals[REGION_ZONE]) + times * fatalities(entry.tallies[REGION_ZONE]) > MOST_FATALITIES:
-            raise CapacityError(f"The collective risk would pass {MOST_FATALITIES:g} a year, too much to record.")
+        self._require_room(times * fatalities(entry.tallies[REGION_ZONE]))
         self.grid.add(entry.booking.footprint, times)
         self.count(entry.booking.day, entry.booking.operator, entry.tallies, times)
 
     def remove(self, entry: Entry) -> None:
         self.add(entry, -1)
+
+    def merge(self, patches: Iterable[tuple[int, Ints]], days: dict[DayKey, Ints]) -> None:
+        """Add the sums of another ledger of the same region."""
+        self._require_room(sum(fatalities(tally) for key, tally in days.items() if key[0] == REGION_ZONE))
+        for key, cells in patches:
+            self.grid.add_patch(key, cells)
+        for (zone, day, operator), tally in days.items():
+            self.count(day, operator, {zone: tally})
+
+    def _require_room(self, more: float) -> None:
+        if fatalities(self.totals[REGION_ZONE]) + more > MOST_FATALITIES:
+            raise CapacityError(f"The collective risk would pass {MOST_FATALITIES:g} a year, too much to record.")
+
+    def clear_tallies(self) -> None:
+        self.changed_days.update(self.days)
+        for tallies in (self.days, self.totals, self.by_operator):
+            tallies.clear()
 
     def count(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
         """Add to the zones' tallies alone."""
@@ -132,14 +148,29 @@ class Ledger:
 
     def uses(self, entry: Entry) -> list[Use]:
         """Each budget that a booked entry draws on."""
-        footprint, operator, share = entry.booking.footprint, entry.booking.operator, self.region.policy.operator_share
+        footprint, operator, share = (
+            entry.booking.footprint,
+            entry.booking.operator,
+            self.region.policy.operator_share,
+        )
         uses = []
         for zone, tally in entry.tallies.items():
             budget, own = self.budgets[zone], fatalities(tally)
             if budget.watches_individual:
                 risk, x, y = self.grid.peak(budget.cover, self._restricted, footprint)
                 where = self.region.grid.locate(x, y) if risk else None
-                uses.append(Use("individual_risk", budget, risk, budget.individual_limit, footprint.at(x, y), "", where, (x, y)))
+                uses.append(
+                    Use(
+                        "individual_risk",
+                        budget,
+                        risk,
+                        budget.individual_limit,
+                        footprint.at(x, y),
+                        "",
+                        where,
+                        (x, y),
+                    )
+                )
             if own or zone == REGION_ZONE:
                 uses.append(Use("collective_risk", budget, fatalities(self.totals[zone]), budget.collective_limit, own))
                 if share:

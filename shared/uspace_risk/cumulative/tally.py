@@ -20,7 +20,7 @@ from uspace_risk.population.ground import EXPOSED, Ground
 FLIGHTS, MILLISECONDS_ABOVE, SPECTRUM = 0, 1, 2
 FATALITY_UNIT = 2.0**-52
 _LOWEST_POWER, _BINS = -14, 28
-MEAN_CASUALTIES: Floats = 2.0 ** np.arange(_LOWEST_POWER, _LOWEST_POWER + _BINS)
+MEAN_CASUALTIES: Floats = np.array([2.0**power for power in range(_LOWEST_POWER, _LOWEST_POWER + _BINS)])
 SIZE = SPECTRUM + _BINS
 MOST_FATALITIES = 1000.0
 

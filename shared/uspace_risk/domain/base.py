@@ -59,9 +59,7 @@ ARCS: tuple[Arc, ...] = ("a", "b", "c", "d")
 class Document(BaseModel):
     """Immutable input. Unknown fields are refused, so that a misspelling cannot change a decision."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
     @classmethod
     def parse(cls, data: object) -> Self:

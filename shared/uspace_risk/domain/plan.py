@@ -95,8 +95,7 @@ class Mitigations(Document):
             raise ValueError("SORA 2.5 offers M2 impact reduction at medium or high only; change or remove m2")
         if self.m1a == "medium" and self.m1b:
             raise ValueError(
-                "SORA 2.5 Annex B does not let M1(A) at medium be combined with M1(B); "
-                "lower m1a to low or remove m1b"
+                "SORA 2.5 Annex B does not let M1(A) at medium be combined with M1(B); lower m1a to low or remove m1b"
             )
         return self
 
@@ -147,6 +146,11 @@ class Plan(Document):
     wind: Wind | None = None
     special_operation: Annotated[bool, Field(strict=True)] = False
     """Rescue, police and the like: booked, but never refused for a budget."""
+
+    @property
+    def places(self) -> list[Place]:
+        """The waypoints, or the volumes' corners and centres."""
+        return [*self.route, *(place for v in self.volumes for place in (v.polygon or (v.circle,)) if place)]
 
     @model_validator(mode="after")
     def _goes_somewhere(self) -> Self:

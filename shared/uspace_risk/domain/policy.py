@@ -43,6 +43,9 @@ class Policy(Document):
     igrc_methods: Annotated[tuple[IgrcMethod, ...], Field(min_length=1)] = ("table",)
     """The methods that may decide. The lowest class among them counts."""
     containment_method: Literal["main_body", "annex_f"] = "main_body"
+    vertical_tolerance_m: Limit = 10.0
+    time_tolerance_s: Annotated[Number, Field(gt=0, le=3600)] = 300.0
+    """With the corridor's width, these are an approval's deviation thresholds."""
     urban_density_per_km2: Limit = 300.0
     """Ground counts as urban for the air risk class from this density over 1 km."""
     unknown_share_warning: Probability = 0.001

@@ -11,9 +11,7 @@ from uspace_risk.domain.policy import BudgetMode, IndividualLimit, Limit
 
 REGION_ZONE = "region"  # the zone that is the whole region
 
-ZoneKind = Literal[
-    "budget", "land_use_restricted", "controlled_ground_area", "assembly", "map_correction", "airspace"
-]
+ZoneKind = Literal["budget", "land_use_restricted", "controlled_ground_area", "assembly", "map_correction", "airspace"]
 Airspace = Literal["atypical", "airport_class_bcd", "airport_class_efg", "transponder", "controlled"]
 
 _LIMITS = {"individual_risk_limit", "collective_risk_limit", "budget_mode"}

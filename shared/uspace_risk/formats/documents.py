@@ -35,9 +35,15 @@ def load_policy(path: str | Path) -> Policy:
 def load_zones(path: str | Path) -> list[Zone]:
     data = read_bytes(path)
     with naming(Path(path).name):
-        document = parse_json(decode(data, names_matter=True))
-        features = document.get("features", [document]) if isinstance(document, dict) else document
-        return [Zone.parse(feature) for feature in features]
+        return read_zones(data)
+
+
+def read_zones(data: bytes) -> list[Zone]:
+    document = parse_json(decode(data, names_matter=True))
+    features = document.get("features", [document]) if isinstance(document, dict) else None
+    if not isinstance(features, list):
+        raise InputError("Zones are a GeoJSON Feature or FeatureCollection.")
+    return [Zone.parse(feature) for feature in features]
 
 
 def plan_lines(path: str | Path) -> Iterator[tuple[int, str]]:

@@ -27,7 +27,13 @@ def write_individual_risk(ledger: Ledger, path: str | Path) -> int:
     for cell in CELL_M[int(split_keys(keys)[0].min(initial=len(CELL_M) - 1)) :]:
         blocks = blocks_over(keys, cell, _BLOCK) or [Window(cell, 0, 0, _BLOCK, _BLOCK)]
         columns, rows = [block.column for block in blocks], [block.row for block in blocks]
-        whole = Window(cell, min(columns), min(rows), max(columns) - min(columns) + _BLOCK, max(rows) - min(rows) + _BLOCK)
+        whole = Window(
+            cell,
+            min(columns),
+            min(rows),
+            max(columns) - min(columns) + _BLOCK,
+            max(rows) - min(rows) + _BLOCK,
+        )
         if whole.width * whole.height <= _MOST_BLOCKS * _BLOCK**2:
             break
     rendered = ((block, ledger.grid.render(block)) for block in blocks)

@@ -104,7 +104,9 @@ def _require_plain(value: object, check_text: bool) -> None:
         containers = [item for item in level if isinstance(item, dict | list)]
         if not containers:
             return
-        level = [child for item in containers for child in ((*item, *item.values()) if isinstance(item, dict) else item)]
+        level = [
+            child for item in containers for child in ((*item, *item.values()) if isinstance(item, dict) else item)
+        ]
     raise _too_deep()
 
 

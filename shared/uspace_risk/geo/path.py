@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.arrays import Floats
 from uspace_risk.domain.plan import MAX_DURATION_S, Plan, Volume, Waypoint
@@ -104,7 +105,7 @@ class FlightPath:
         return self.legs[-1][3:5]
 
     @cached_property
-    def ground_track(self) -> shapely.Geometry:
+    def ground_track(self) -> BaseGeometry:
         """The line flown over, or the ground under the blocks."""
         if self.blocks:
             return shapely.union_all([block.outline for block in self.blocks])

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from uspace_risk.arrays import Floats, Singles
-from uspace_risk.errors import InputError
 from uspace_risk.domain.plan import Wind
+from uspace_risk.errors import InputError
 from uspace_risk.geo.coverage import coverage
 from uspace_risk.geo.grid import Window
 from uspace_risk.geo.patches import CELL_M, PATCH, patch_key
@@ -76,7 +76,11 @@ def block_hazard(
         for harm in stencils
     ]
     harms = [float(harm.sum()) / mode.rate_per_hour for harm, mode in zip(stencils, modes, strict=True)]
-    return patches, _samples(block, window, time, highest), [(m * hours, h) for m, h in zip(by_mode, harms, strict=True)]
+    return (
+        patches,
+        _samples(block, window, time, highest),
+        [(m * hours, h) for m, h in zip(by_mode, harms, strict=True)],
+    )
 
 
 def _convolved(cells: Floats | Singles, harm: Floats, mode: Literal["full", "valid"]) -> Floats:

@@ -70,9 +70,7 @@ def fall(height_m: float, forward_ms: float, sink_ms: float, terminal_ms: float)
 
 
 @compiled
-def impacts(
-    kind: int, variables: Floats, counts: Ints, staggered: bool, motion: Floats, body: Floats
-) -> Floats:
+def impacts(kind: int, variables: Floats, counts: Ints, staggered: bool, motion: Floats, body: Floats) -> Floats:
     """Every combination of the variables' nodes, brought down to the ground.
 
     `motion` is (ground speed, climb rate). `body` is (mass, dimension, critical area, fatality
@@ -144,7 +142,10 @@ def _in_every_wind(
         k_wind = stagger(winds, heading_turn + i, 0.7548777)
         for j in range(winds.shape[1]):
             wind_turn = (heading_turn + i) * winds.shape[1] + j
-            wind, share = winds[k_wind, j, VALUE], weight * headings[k_heading, i, WEIGHT] * winds[k_wind, j, WEIGHT]
+            wind, share = (
+                winds[k_wind, j, VALUE],
+                weight * headings[k_heading, i, WEIGHT] * winds[k_wind, j, WEIGHT],
+            )
             k_to = stagger(towards, wind_turn, 0.5698403)
             for m in range(towards.shape[1]):
                 wind_x, wind_y = wind * towards[k_to, m, COS], wind * towards[k_to, m, SIN]

@@ -74,8 +74,14 @@ def _reaches(x: float, y: float, px: int, py: int, size: int, reach: float) -> b
 @compiled
 def _patches_within(corners: Floats, reach: float, level: int, cell: int) -> Ints:
     size = PATCH * cell
-    left, right = math.floor((corners[:, 0].min() - reach) / size), math.floor((corners[:, 0].max() + reach) / size)
-    low, high = math.floor((corners[:, 1].min() - reach) / size), math.floor((corners[:, 1].max() + reach) / size)
+    left, right = (
+        math.floor((corners[:, 0].min() - reach) / size),
+        math.floor((corners[:, 0].max() + reach) / size),
+    )
+    low, high = (
+        math.floor((corners[:, 1].min() - reach) / size),
+        math.floor((corners[:, 1].max() + reach) / size),
+    )
     keys = np.empty((right - left + 1) * (high - low + 1), np.int64)
     count = 0
     for py in range(low, high + 1):
@@ -90,7 +96,14 @@ def _patches_within(corners: Floats, reach: float, level: int, cell: int) -> Int
 
 @compiled
 def _scatter(
-    corners: Floats, time: Floats, keys: Ints, cell: int, reach: float, is_cone: bool, pool: Singles, slots: Ints
+    corners: Floats,
+    time: Floats,
+    keys: Ints,
+    cell: int,
+    reach: float,
+    is_cone: bool,
+    pool: Singles,
+    slots: Ints,
 ) -> tuple[Singles, Floats]:
     """The shape around each corner, weighted by its time and summed; and the mean density under each."""
     values = np.zeros((len(keys), PATCH, PATCH), np.float32)

@@ -39,8 +39,7 @@ class Footprint:
         keys, codes, fits = _encode(*merged(parts))
         if not fits:
             raise CapacityError(
-                "The flight's individual risk is too large to record. Check rate_per_hour, "
-                "critical_area_m2 and hold_s."
+                "The flight's individual risk is too large to record. Check rate_per_hour, critical_area_m2 and hold_s."
             )
         return cls(keys, codes)
 
@@ -94,7 +93,7 @@ def merged(parts: Sequence[Patches]) -> Patches:
 @compiled
 def decode(code: int) -> int:
     """A cell's integer number of units."""
-    value = np.int64(code)
+    value: int = np.int64(code)  # type: ignore[assignment]
     shift = max(0, (value >> 10) - 1)
     return int((value - (shift << 10)) << shift)
 

@@ -18,7 +18,6 @@ from uspace_risk.hazard.sweep import Line, fatalities_per_failure, lay_down
 from uspace_risk.population.ground import Ground
 
 
-
 class Sweep(NamedTuple):
     """A kernel, at an angle on the plane, drawn along a line from one share of the leg to another."""
 

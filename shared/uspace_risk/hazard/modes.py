@@ -35,7 +35,7 @@ DEFAULT_SHARES: dict[AircraftType, tuple[float, float, float]] = {
 }
 GLIDE_TO_MAX_SPEED = 0.65  # Annex F A.3.2
 _DEFAULT_ENDURANCE_S = 1800
-_TABLE_29_AREAS = np.log([[1, 3, 8, 20, 40], [0.1, 0.5, 2, 8, 14]])
+_TABLE_29_AREAS = np.log(np.array([[1, 3, 8, 20, 40], [0.1, 0.5, 2, 8, 14]]))
 
 Spread = tuple[float, float]  # mean and sd
 _UNUSED: Spread = (1.0, 0.0)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from uspace_risk.arrays import Floats, Ints, Singles, compiled
+from uspace_risk.geo.grid import Window
 from uspace_risk.geo.patches import CELL_M, PATCH, patch_key
 from uspace_risk.hazard.kernel import Kernel
 from uspace_risk.population.ground import EXPOSED, Ground
-from uspace_risk.geo.grid import Window
 
 Line = tuple[float, float, float, float]  # x0, y0, x1, y1
 

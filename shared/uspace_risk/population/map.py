@@ -62,7 +62,14 @@ class PopulationMap:
 
     @classmethod
     def from_cells(
-        cls, cells: Singles, grid: Grid, extent: Window, *, source: str, source_cell_m: float, unknown_share: float
+        cls,
+        cells: Singles,
+        grid: Grid,
+        extent: Window,
+        *,
+        source: str,
+        source_cell_m: float,
+        unknown_share: float,
     ) -> "PopulationMap":
         tiles = {OVERVIEW: _pack(regrid(cells, extent, _overview_window(extent)))}
         digest = hashlib.sha256(repr((grid, extent, round(source_cell_m))).encode())
@@ -112,7 +119,8 @@ class PopulationMap:
         _, column, row, columns, rows = _overview_window(self.extent)
         y = (window.row + np.arange(window.height) + 0.5) * window.cell_m // OVERVIEW_CELL_M - row
         x = (window.column + np.arange(window.width) + 0.5) * window.cell_m // OVERVIEW_CELL_M - column
-        return self._nearby[np.ix_(y.clip(0, rows - 1).astype(int), x.clip(0, columns - 1).astype(int))]
+        nearby: Singles = self._nearby[np.ix_(y.clip(0, rows - 1).astype(int), x.clip(0, columns - 1).astype(int))]
+        return nearby
 
     @cached_property
     def _overview(self) -> Singles:

@@ -37,10 +37,11 @@ _FINEST_M = CELL_M[0]
 def load_population(
     path: str | Path,
     *,
-    unit: Unit = "count",
+    unit: Unit | None = None,
     nodata: Nodata = "unknown",
     nodata_value: float | None = None,
     grid: Grid | None = None,
+    name: str | None = None,
     progress: Progress | None = None,
 ) -> PopulationMap:
     """Import a single-band GeoTIFF in any coordinate system, conserving its people.
@@ -49,11 +50,12 @@ def load_population(
     `nodata_value` marks more of them where the file fails to. `grid` puts the map on an existing
     region's plane.
     """
+    unit = unit or "count"
     if unit not in ("count", "density") or nodata not in ("unknown", "empty"):
         raise PopulationError("unit must be count or density, and nodata must be unknown or empty")
     path = Path(path)
     with _opened(path) as dataset:
-        source = _Source(dataset, path.name, unit, nodata, nodata_value)
+        source = _Source(dataset, name or path.name, unit, nodata, nodata_value)
         grid, extent, source_cell_m = _choose_grid(source, grid)
         cells = np.zeros((2, extent.height, extent.width), np.float32)
         to_plane = source.projector(grid)
@@ -72,8 +74,23 @@ def load_population(
         raise PopulationError(f"{path.name} has no cell with a value. If that means nobody, use --nodata empty.")
     cells[KNOWN][cells[KNOWN] > 0.9999] = 1
     return PopulationMap.from_cells(
-        cells, grid, extent, source=path.name, source_cell_m=source_cell_m, unknown_share=unknown_share
+        cells,
+        grid,
+        extent,
+        source=name or path.name,
+        source_cell_m=source_cell_m,
+        unknown_share=unknown_share,
     )
+
+
+def load_unsheltered(path: str | Path, grid: Grid) -> PopulationMap:
+    """A raster of the share of people without shelter, from 0 to 1. It is held as if it were a density."""
+    shares = load_population(path, unit="density", grid=grid, name="the map of unsheltered shares")
+    if (highest := shares.info.peak_density_per_km2) > 1.001:
+        raise PopulationError(
+            f"The map of unsheltered shares holds {highest:.3g}. Give shares from 0 to 1, not percentages."
+        )
+    return shares
 
 
 @contextmanager
@@ -147,7 +164,7 @@ class _Source:
                 "count as unknown ground; add --nodata empty only if nobody lives in any of them."
             )
         values = values * self.dataset.scales[0] + self.dataset.offsets[0]
-        density = values / (area_m2 if self.unit == "count" else 1e6)
+        density: Floats = values / (area_m2 if self.unit == "count" else 1e6)
         if (wrong := density[(density > _MAX_DENSITY_PER_M2) | (density < 0)]).size:
             raise PopulationError(
                 f"{self.name} gives {wrong[0]:.3g} people per m², which cannot be. If it holds people per "
@@ -162,9 +179,7 @@ def _choose_grid(source: _Source, grid: Grid | None) -> tuple[Grid, Window, floa
     columns, rows = np.meshgrid(np.linspace(0, width, 33), np.linspace(0, height, 33))
     lon, lat = source.degrees(columns, rows)
     centre_lon, centre_lat = np.full_like(lon, lon[16, 16]), np.full_like(lat, lat[16, 16])
-    if not np.all(np.abs(lat) <= 90) or not np.all(
-        WGS84.inv(centre_lon, centre_lat, lon, lat)[2] < MAX_SPAN_M / 2
-    ):
+    if not np.all(np.abs(lat) <= 90) or not np.all(WGS84.inv(centre_lon, centre_lat, lon, lat)[2] < MAX_SPAN_M / 2):
         raise PopulationError(
             f"{source.name} spans more than {MAX_SPAN_M / 1000:,.0f} km, or its CRS does not fit its "
             "coordinates. Crop it to your region, for example with: rio clip --geographic --bounds"

@@ -36,5 +36,10 @@ def synthetic_city(seed: int = 1) -> PopulationMap:
     density[np.abs(east - 0.9 - 0.9 * np.sin(north / 2.2)) < 0.27] = 0
     cells = np.stack([density / 1e6, np.ones(east.shape)]).astype(np.float32)
     return PopulationMap.from_cells(
-        cells, Grid.centred_on(55.0, 3.0), extent, source="synthetic city", source_cell_m=_CELL_M, unknown_share=0
+        cells,
+        Grid.centred_on(55.0, 3.0),
+        extent,
+        source="synthetic city",
+        source_cell_m=_CELL_M,
+        unknown_share=0,
     )

@@ -13,7 +13,15 @@ from uspace_risk.population.ground import DENSITY, UNKNOWN, Bounds, Ground
 from uspace_risk.sora.volumes import Volumes
 
 # Annex F, Table 11: up to this height, a window with this side.
-WINDOWS_M = ((152.4, 200), (304.8, 500), (914.4, 1000), (1524, 2000), (3048, 4000), (6096, 5000), (math.inf, 10_000))
+WINDOWS_M = (
+    (152.4, 200),
+    (304.8, 500),
+    (914.4, 1000),
+    (1524, 2000),
+    (3048, 4000),
+    (6096, 5000),
+    (math.inf, 10_000),
+)
 URBAN_WINDOW_M = 1000
 STRETCH_M = 100.0
 _MOST_CELLS_ACROSS = 1000  # up to four times this, since cells grow in steps of four
@@ -47,9 +55,9 @@ def survey(volumes: Volumes, ground: Ground, window_m: float) -> Survey:
         line = (0.0, 0.0, 0.0, 0.0) if leg is None else (leg.x0, leg.y0, leg.x1, leg.y1)
         touched = coverage(volumes.footprint, window) > 0 if leg is None else _within(*line, reach, *window)
         # A map as coarse as the window is used as it is.
-        sides = [side / window.cell_m if side > ground.source_cell_m else 1.0 for side in (window_m, URBAN_WINDOW_M)]
+        side, urban_side = (m / window.cell_m if m > ground.source_cell_m else 1.0 for m in (window_m, URBAN_WINDOW_M))
         along = flown, 0.0 if leg is None else leg.length_m
-        found = _scan(ground.read(window), touched, *sides, *window[:3], *line, *along, stretches).tolist()
+        found = _scan(ground.read(window), touched, side, urban_side, *window[:3], *line, *along, stretches).tolist()
         best, urban = max(best, tuple(found[:3])), max(urban, found[3])
         unknown_at = unknown_at or (None if math.isnan(found[4]) else (found[4], found[5]))
         flown += along[1]
@@ -76,7 +84,12 @@ def _leg_bounds(leg: Leg) -> Bounds:
 
 
 def _window(bounds: Bounds, margin_m: float, detail_m: float, ground: Ground) -> Window:
-    west, south, east, north = bounds[0] - margin_m, bounds[1] - margin_m, bounds[2] + margin_m, bounds[3] + margin_m
+    west, south, east, north = (
+        bounds[0] - margin_m,
+        bounds[1] - margin_m,
+        bounds[2] + margin_m,
+        bounds[3] + margin_m,
+    )
     detail_m = max(detail_m, max(east - west, north - south) / _MOST_CELLS_ACROSS)
     cell = ground.cell_for((west, south, east, north), detail_m)
     return Window.around((west, south, east, north), cell, cell)
@@ -90,7 +103,16 @@ def _share_along(x: float, y: float, dx: float, dy: float) -> float:
 
 @compiled
 def _within(
-    x0: float, y0: float, x1: float, y1: float, reach: float, cell: int, column: int, row: int, width: int, height: int
+    x0: float,
+    y0: float,
+    x1: float,
+    y1: float,
+    reach: float,
+    cell: int,
+    column: int,
+    row: int,
+    width: int,
+    height: int,
 ) -> Flags:
     """The cells that come within reach of a line."""
     near = np.zeros((height, width), np.bool_)
@@ -106,7 +128,9 @@ def _within(
             # The line passes through the cell, or is nearest to it at one of its own ends or at a corner.
             nearest = max(0.0, abs(x - share * dx) - half) ** 2 + max(0.0, abs(y - share * dy) - half) ** 2
             for end in range(2):
-                nearest = min(nearest, max(0.0, abs(x - end * dx) - half) ** 2 + max(0.0, abs(y - end * dy) - half) ** 2)
+                nearest = min(
+                    nearest, max(0.0, abs(x - end * dx) - half) ** 2 + max(0.0, abs(y - end * dy) - half) ** 2
+                )
             for corner in range(4):
                 u, v = x + (corner % 2 - 0.5) * cell, y + (corner // 2 - 0.5) * cell
                 share = _share_along(u, v, dx, dy)

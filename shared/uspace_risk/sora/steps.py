@@ -91,12 +91,15 @@ class _Steps:
 
     def ground_risk(self) -> dict[str, Any]:
         """Steps 2 and 3."""
-        crowds = [(n / shape.area * 1e6, shape) for n, shape, away in self.assemblies if away <= self.volumes.footprint_m]
+        crowds = [
+            (n / shape.area * 1e6, shape) for n, shape, away in self.assemblies if away <= self.volumes.footprint_m
+        ]
         controlled = not crowds and self._is_controlled()
         density, place = self.survey.highest, self.survey.highest_at
         if crowds:
             crowd, shape = max(crowds, key=lambda pair: pair[0])
-            density, place = max(density, crowd), shape.representative_point().coords[0][:2]
+            inside = shape.representative_point()
+            density, place = max(density, crowd), (inside.x, inside.y)
         method, igrc, classes = self._classes(None if controlled else density, bool(crowds))
         credit = self._credits(bool(crowds))
         final = None

@@ -1,0 +1,99 @@
+"""The commands that need no server."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from uspace_risk.accumulation import MAX_REPEAT, accumulate_sources, available_cores
+from uspace_risk.assessment import assess_flight
+from uspace_risk.cumulative.contours import contours
+from uspace_risk.cumulative.ledger import Ledger
+from uspace_risk.decision import decide
+from uspace_risk.errors import InputError
+from uspace_risk.formats.documents import load_plan, naming, plan_lines
+from uspace_risk.formats.geotiff import write_individual_risk
+from uspace_risk.formats.outlines import volumes_geojson, volumes_kml
+from uspace_services.cli.options import Json, RegionOptions, grouped
+from uspace_services.cli.terminal import REJECTED, err, out, print_json, progress, write_file, writing
+from uspace_services.cli.verdict import print_verdict
+
+
+@grouped
+def assess(
+    plan: Annotated[Path, Argument(help="The flight plan.")],
+    where: RegionOptions,
+    as_json: Json = False,
+    report: Annotated[Path | None, Option(help="Write a report in HTML.")] = None,
+    volumes: Annotated[Path | None, Option(help="Write the SORA volumes, as .kml or .geojson.")] = None,
+) -> None:
+    """Judge one flight by itself. Exit status 0 is approved, and 3 rejected."""
+    if volumes and volumes.suffix.lower() not in (".kml", ".geojson", ".json"):
+        raise InputError("--volumes must end in .kml or .geojson.")
+    flight = load_plan(plan)
+    region = where.region(flight)
+    with naming(plan.name):
+        assessment = assess_flight(flight, region)
+        result = decide(assessment, Ledger(region), book=False)
+    if report:
+        from uspace_risk.report.html import render_report  # Matplotlib is slow to import
+
+        write_file(report, render_report(flight, result, assessment, region))
+    if volumes and assessment.volumes and volumes.suffix.lower() == ".kml":
+        write_file(volumes, volumes_kml(assessment.volumes, region.grid, flight.id or plan.stem))
+    elif volumes and assessment.volumes:
+        write_file(volumes, json.dumps(volumes_geojson(assessment.volumes, region.grid)))
+    (print_json if as_json else print_verdict)(result)
+    raise Exit(0 if result.approved else REJECTED)
+
+
+@grouped
+def accumulate(
+    plans: Annotated[Path, Argument(help="Plans in JSON, one to a line.")],
+    folder: Annotated[Path, Option("--out", help="Where to write the map and the contours.")],
+    where: RegionOptions,
+    repeat: Annotated[int, Option(min=1, max=MAX_REPEAT, help="How often each plan is flown in the year.")] = 1,
+    workers: Annotated[int | None, Option(min=1, help="Processes. Default: one for each core.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Add up a year of flights, with no gate."""
+    total = sum(1 for _ in plan_lines(plans))
+    if not total:
+        raise InputError(f"{plans} holds no plans. Write one plan in JSON on each line.")
+    region = where.region()
+    with writing(folder / "contours.geojson") as contour_file:
+        contour_file.touch()  # fails now, and not after the work
+    done = 0
+
+    def advance(more: int) -> None:
+        nonlocal done
+        report(done := done + more, total)
+
+    with progress("Booking plans") as report:
+        sources = ((f"{plans.name}, line {number}", text) for number, text in plan_lines(plans))
+        ledger, unknown = accumulate_sources(
+            sources, region, repeat=repeat, workers=workers or available_cores(), advance=advance
+        )
+    if unknown:
+        err.print(
+            f"Warning: {unknown:,} of {total:,} plans put impacts off the map or on unknown ground, which is taken "
+            "to be as dense as the ground nearby. A larger map would make the collective risk surer."
+        )
+    with writing(folder / "individual_risk.tif") as path:
+        err.print(f"Wrote {path}, with cells of {write_individual_risk(ledger, path)} m")
+    lines = contours(ledger)
+    write_file(contour_file, json.dumps(lines))
+    summary, policy = ledger.summary(), region.policy
+    if as_json:
+        print_json(summary)
+        return
+    out.print(f"{summary.flights:,} flights in the year")
+    out.print(f"Collective risk          {summary.collective_risk:.3e} a year (limit {policy.collective_risk_limit:g})")
+    out.print(
+        f"Highest individual risk  {summary.max_individual_risk:.3e} a year (limit {policy.individual_risk_limit:g})"
+    )
+    for inside in (feature["properties"] for feature in lines["features"]):
+        out.print(
+            f"Inside the {inside['level']:g} contour {inside['area_m2'] / 1e6:.3f} km², {inside['people']:,.0f} people"
+        )

@@ -1,0 +1,162 @@
+"""Managing regions and zones, through a running service."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from typer import Argument, Option, Typer
+
+from uspace_risk.formats.documents import load_policy, load_zones
+from uspace_risk.formats.text import read_bytes
+from uspace_services.cli.options import Json, MapOptions, ServiceOptions, grouped, parse_layer
+from uspace_services.cli.terminal import out, print_json, print_table, write_file
+
+region = Typer(name="region", no_args_is_help=True, help="Regions, with their maps and policies.")
+zone = Typer(name="zone", no_args_is_help=True, help="Zones, and how they stand.")
+
+_MAX_MAP_BYTES = 512 * 2**20
+File = Annotated[Path, Argument()]
+
+
+def change(service: ServiceOptions, method: str, path: str, **options: Any) -> None:
+    with service.client() as client:
+        reply = client.command(method, service.path + path, **options)
+    out.print(f"Region '{service.region}' is at version {reply.get('version') or reply['region_version']}.")
+
+
+def _upload(service: ServiceOptions, path: str, file: Path, params: dict[str, Any]) -> None:
+    given = {name: value for name, value in params.items() if value is not None}
+    change(service, "PUT", path, content=read_bytes(file, _MAX_MAP_BYTES), params=given)
+
+
+@region.command("list")
+@grouped
+def list_regions(service: ServiceOptions, as_json: Json = False) -> None:
+    """Every region."""
+    with service.client() as client:
+        found = list(client.pages("/v1/regions", {}))
+    if as_json:
+        print_json(found)
+    else:
+        rows = (
+            (
+                r["name"],
+                r["version"],
+                r["population"]["source"],
+                f"{r['population']['people']:,.0f}",
+                r["zones"],
+            )
+            for r in found
+        )
+        print_table(("Region", "Version", "Map", "People", "Zones"), rows)
+
+
+@region.command("population")
+@grouped
+def put_population(file: File, reading: MapOptions, service: ServiceOptions) -> None:
+    """Make a region from a population map, or give it a new one."""
+    _upload(service, "/population", file, asdict(reading) | {"source": file.name})
+
+
+@region.command("policy")
+@grouped
+def put_policy(file: File, service: ServiceOptions) -> None:
+    """Replace the region's policy with a TOML file."""
+    change(service, "PUT", "/policy", json=load_policy(file).to_dict())
+
+
+@region.command("layer")
+@grouped
+def put_layer(
+    name: str,
+    layer: Annotated[
+        str | None,
+        Argument(metavar="[FILE@HOURS]", help="Such as day.tif@08:00-18:00@Europe/Berlin. Leave out to remove."),
+    ] = None,
+    *,
+    reading: MapOptions,
+    service: ServiceOptions,
+) -> None:
+    """Add, replace or remove a population map for some hours."""
+    path = f"/layers/{quote(name, safe='')}"
+    if layer is None:
+        change(service, "DELETE", path)
+    else:
+        file, hours = parse_layer(layer)
+        _upload(service, path, file, asdict(reading) | hours.to_dict() | {"source": file.name})
+
+
+@region.command("unsheltered")
+@grouped
+def put_unsheltered(file: File, service: ServiceOptions) -> None:
+    """Set the GeoTIFF of the share of people without shelter."""
+    _upload(service, "/unsheltered", file, {})
+
+
+@zone.command("put")
+@grouped
+def put_zones(file: File, service: ServiceOptions) -> None:
+    """Draw or replace the zones in a file, all in one version."""
+    features = [zone.model_dump(mode="json", exclude_none=True) for zone in load_zones(file)]
+    change(service, "POST", "/zones", json={"type": "FeatureCollection", "features": features})
+
+
+@zone.command("delete")
+@grouped
+def delete_zone(zone_id: str, service: ServiceOptions) -> None:
+    """Remove a zone. Its flights stay on the ledger."""
+    change(service, "DELETE", f"/zones/{quote(zone_id, safe='')}")
+
+
+@zone.command("list")
+@grouped
+def list_zones(service: ServiceOptions, as_json: Json = False) -> None:
+    """Each zone's use of its budgets, and when it will be full. Other kinds of zone follow."""
+    with service.client() as client:
+        standings = list(client.pages(f"{service.path}/risk/zones", {}))
+        features = client.request("GET", f"{service.path}/zones").json()["features"]
+    if as_json:
+        print_json({"standings": standings, "zones": features})
+        return
+    rows: list[tuple[object, ...]] = [
+        (
+            s["zone_id"],
+            s["kind"],
+            f"{s['flights']:,}",
+            f"{s['collective_risk']:.2e} ({s['collective_risk'] / s['collective_risk_limit']:.0%})",
+            f"{s['limited_individual_risk']:.2e} ({s['limited_individual_risk'] / limit:.0%})"
+            if (limit := s["individual_risk_limit"])
+            else "no limit",
+            min(
+                filter(
+                    None,
+                    (s["forecast"]["collective_limit_reached"], s["forecast"]["individual_limit_reached"]),
+                ),
+                default="not at this pace",
+            ),
+        )
+        for s in standings
+    ]
+    listed = {s["zone_id"] for s in standings}
+    rows += [(f["id"], f["properties"]["kind"]) for f in features if f["id"] not in listed]
+    print_table(("Zone", "Kind", "Flights", "Collective risk", "Individual risk", "Full on"), rows)
+
+
+@zone.command("export")
+@grouped
+def export(
+    what: Annotated[Literal["map", "contours", "standings", "history", "fn", "operators"], Argument()],
+    file: Annotated[Path, Argument(help="GeoTIFF for the map, GeoJSON for contours, and otherwise CSV.")],
+    service: ServiceOptions,
+    zone_id: Annotated[str, Option("--zone", help="Default: the whole region.")] = "region",
+    by: Annotated[Literal["day", "week"], Option(help="For the history.")] = "day",
+) -> None:
+    """Write the year's risk to a file."""
+    paths = {"map": "map.tif", "contours": "contours", "standings": "zones"}
+    path = paths.get(what, f"zones/{quote(zone_id, safe='')}/{what}")
+    with service.client() as client:
+        reply = client.request(
+            "GET", f"{service.path}/risk/{path}", params={"zone": zone_id, "by": by, "format": "csv"}
+        )
+    write_file(file, reply.content)

@@ -1,0 +1,95 @@
+"""Output. Results go to stdout; progress, notes and errors go to stderr."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+from pydantic import BaseModel
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+from uspace_risk.errors import InputError
+
+# No markup, so that users' text stays text.
+out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+
+REJECTED, BAD_INPUT, FAILED = 3, 2, 1
+_LINE_EVERY_S = 5.0
+
+
+def plain(text: object) -> str:
+    """Without the control characters that could drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
+
+
+def print_json(document: BaseModel | Any) -> None:
+    data = document.model_dump(mode="json") if isinstance(document, BaseModel) else document
+    sys.stdout.write(json.dumps(data, indent=2) + "\n")
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(*headers, box=None, pad_edge=False, header_style="bold")
+    for row in rows:
+        table.add_row(
+            *("" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else plain(cell) for cell in row)
+        )
+    out.print(table)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Makes the folder, and turns a failure to write into advice."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield path
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.") from None
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with writing(path):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    err.print(f"Wrote {path}")
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). A terminal gets a bar, and a log a line now and then."""
+    if err.is_terminal:
+        columns = TextColumn(task, markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+        with Progress(*columns, console=err, transient=True) as bar:
+            number = bar.add_task("", total=None)
+            yield lambda done, total: bar.update(number, completed=done, total=total)
+        return
+    last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LINE_EVERY_S:
+            last = time.monotonic()
+            err.print(f"{task}: {done:,} of {total:,}")
+
+    yield report
+
+
+class _CompilerNotice(event.Listener):  # type: ignore[misc]
+    told = False
+
+    def on_start(self, _: object) -> None:
+        if not self.told:
+            self.told = True
+            err.print("Compiling the risk kernel. This takes up to a minute, and only on first use.", style="dim")
+
+    def on_end(self, _: object) -> None:
+        """Nothing to say."""
+
+
+def announce_compiling() -> None:
+    event.register("numba:compile", _CompilerNotice())

@@ -1,0 +1,36 @@
+"""A result, for people."""
+
+from rich.table import Table
+from rich.text import Text
+
+from uspace_risk.domain.result import Result
+from uspace_services.cli.terminal import out, plain
+
+
+def print_verdict(result: Result) -> None:
+    colour = "green" if result.approved else "red"
+    out.print(Text.assemble((result.decision.upper(), f"bold {colour}"), f"  {plain(result.id or '')}"))
+    lines = Table.grid(padding=(0, 2))
+    if (sora := result.sora) and (risk := result.risk):
+        igrc, final, sail, containment = (
+            value or "none" for value in (sora.igrc, sora.final_grc, sora.sail, sora.containment)
+        )
+        lines.add_row(
+            "",
+            "SORA",
+            f"iGRC {igrc}, final GRC {final}, ARC-{sora.residual_arc}, SAIL {sail}, containment {containment}",
+        )
+        lines.add_row(
+            "",
+            "risk",
+            f"{risk.expected_fatalities:.2e} expected fatalities in {risk.duration_s / 60:.1f} minutes",
+        )
+    for check in sorted(result.checks, key=lambda check: check.passed):
+        mark = Text("pass", "green") if check.passed else Text("FAIL", "bold red")
+        lines.add_row(mark, check.name, Text(plain(check.message), "dim" if check.passed else ""))
+    for warning in result.warnings:
+        lines.add_row(Text("note", "yellow"), "", plain(warning))
+    for line in out.render_lines(lines, pad=False):
+        text = Text.assemble(*((segment.text, segment.style or "") for segment in line))
+        text.rstrip()
+        out.print(text)

@@ -1,0 +1,1 @@
+"""Synthetic traffic that shows the product at work. It uses the HTTP API as a USSP would."""

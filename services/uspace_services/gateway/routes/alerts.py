@@ -1,0 +1,127 @@
+"""Alerts, and the stream of events."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Request
+from fastapi.responses import StreamingResponse
+from pydantic import Field
+from sqlalchemy import Connection, func, select
+
+from uspace_platform.errors import UnavailableError
+from uspace_platform.models import Alert
+from uspace_platform.store.alerts import acknowledge_alert, alert_of
+from uspace_platform.tables import alerts, counters, event_log
+from uspace_platform.work import Work
+from uspace_risk.domain.base import Identifier, Slug, Text
+from uspace_services.gateway.auth import Caller
+from uspace_services.gateway.bodies import media
+from uspace_services.gateway.context import Anyone, Cursor, Gateway, Id, PageSize, Parts, Submitter
+from uspace_services.gateway.paging import Page, page_of
+from uspace_services.gateway.problems import RefusedError, try_later
+
+router = APIRouter(tags=["alerts"])
+
+STREAMS_EACH = 64
+_QUIET_S = 2.0
+_GATHER_S = 0.02
+_AT_ONCE = 500
+_Position = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+@router.get("/alerts")
+async def list_alerts(
+    gateway: Parts,
+    caller: Anyone,
+    active: Annotated[bool | None, Query(description="Only those that are not cleared, or only those that are")] = None,
+    type: Text | None = None,
+    region: Slug | None = None,
+    flight_id: Identifier | None = None,
+    zone_id: Identifier | None = None,
+    limit: PageSize = 100,
+    cursor: Cursor = None,
+) -> Page[Alert]:
+    """Newest first. A USSP sees the zones' alerts and its own."""
+    c = alerts.c
+    wanted = {c.type: type, c.region: region, c.flight_id: flight_id, c.zone_id: zone_id}
+    query = select(alerts).where(caller.sees(c.ussp), *(column == value for column, value in wanted.items() if value))
+    if active is not None:
+        query = query.where(c.cleared_at.is_(None) if active else c.cleared_at.is_not(None))
+    rows, more = await gateway.runtime.read(
+        lambda connection: page_of(connection, query, c.raised_at, c.id, cursor, limit)
+    )
+    return Page(items=[alert_of(row) for row in rows], next=more)
+
+
+@router.post("/alerts/{id}/acknowledge")
+async def acknowledge(gateway: Parts, caller: Submitter, id: Id) -> Alert:
+    """Record that a person has seen the alert. A zone's alert is for an authority to acknowledge."""
+    query = select(alerts).where(alerts.c.id == id, caller.sees(alerts.c.ussp))
+
+    def change(work: Work) -> Alert:
+        row = work.connection.execute(query).first()
+        if row is None:
+            raise RefusedError(404, "There is no such alert.")
+        if row.ussp is None:
+            caller.require("authority")
+        acknowledge_alert(work, id, caller.actor)
+        return alert_of(work.connection.execute(query).one())
+
+    return await gateway.runtime.write("gateway", change)
+
+
+@router.get("/events", response_class=StreamingResponse, responses=media("text/event-stream"))
+async def stream_events(
+    request: Request,
+    gateway: Parts,
+    caller: Anyone,
+    last_event_id: Annotated[_Position | None, Header()] = None,
+    after: Annotated[_Position | None, Query(description="As Last-Event-ID")] = None,
+) -> StreamingResponse:
+    """Server-sent events, each a CloudEvent: from now, or from after an id. 410 if that is no longer kept."""
+    if gateway.streams[caller.ussp] >= STREAMS_EACH:
+        raise try_later(429, f"You have {STREAMS_EACH} streams open. Close one.")
+    oldest, newest = await gateway.runtime.read(_span)
+    position = next(value for value in (last_event_id, after, newest) if value is not None)
+    if position > newest or 0 < position < (oldest or newest + 1) - 1:
+        raise RefusedError(410, "Events after that id are not kept. Read the flights and alerts, and stream from now.")
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(
+        _stream(request, gateway, caller, position), media_type="text/event-stream", headers=headers
+    )
+
+
+def _span(connection: Connection) -> tuple[int | None, int]:
+    return connection.scalar(select(func.min(event_log.c.sequence))), connection.execute(
+        select(counters.c.events)
+    ).scalar_one()
+
+
+async def _stream(request: Request, gateway: Gateway, caller: Caller, position: int) -> AsyncIterator[bytes]:
+    def read(connection: Connection) -> tuple[int, list[Any]]:
+        until = min(position + _AT_ONCE, connection.execute(select(counters.c.events)).scalar_one())
+        c = event_log.c
+        query = select(event_log).where(c.sequence > position, c.sequence <= until, caller.sees(c.ussp))
+        return until, list(connection.execute(query.order_by(c.sequence)))
+
+    gateway.streams[caller.ussp] += 1
+    # The stream ends if its key is revoked or the database is away. The client then resumes by its last id.
+    try:
+        with contextlib.suppress(RefusedError, UnavailableError):
+            yield f"retry: 1000\nid: {position}\n\n".encode()
+            while not gateway.closing:
+                news, before = gateway.news, position
+                await gateway.keys.identify(request.headers.get("authorization"))
+                position, rows = await gateway.runtime.read(read)
+                yield (
+                    b"".join(b"id: %d\nevent: %s\ndata: %s\n\n" % (r.sequence, r.name.encode(), r.body) for r in rows)
+                    or b":\n\n"
+                )
+                if position - before < _AT_ONCE:
+                    with contextlib.suppress(TimeoutError):
+                        await asyncio.wait_for(news.wait(), _QUIET_S)
+                    await asyncio.sleep(_GATHER_S)
+    finally:
+        gateway.streams[caller.ussp] -= 1

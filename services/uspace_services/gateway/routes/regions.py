@@ -1,0 +1,271 @@
+"""Regions: their policies, zones and maps. Every change makes a new version."""
+
+import asyncio
+import tempfile
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from sqlalchemy import select
+
+from uspace_platform.events import RegionChangeRequested
+from uspace_platform.models import LayerConfig, RegionChange, RegionConfig
+from uspace_platform.tables import region_versions
+from uspace_risk.domain.base import Record, Slug, Text
+from uspace_risk.domain.hours import DAYS, Day, Hours
+from uspace_risk.domain.policy import Policy
+from uspace_risk.domain.result import Location
+from uspace_risk.domain.zone import Zone
+from uspace_risk.errors import InputError
+from uspace_risk.formats.documents import read_zones
+from uspace_risk.geo.grid import Grid
+from uspace_risk.population.map import MapInfo, PopulationMap
+from uspace_risk.population.raster import Nodata, Unit, load_population, load_unsheltered
+from uspace_services.gateway.auth import Caller
+from uspace_services.gateway.bodies import (
+    FILE_BODY,
+    MAX_MAP_BYTES,
+    MAX_ZONES_BYTES,
+    chunks,
+    json_body,
+    json_in,
+    parsed,
+    read_body,
+    read_document,
+)
+from uspace_services.gateway.context import (
+    PENDING,
+    Anyone,
+    Authority,
+    Gateway,
+    Id,
+    Overseer,
+    Parts,
+    RegionName,
+    json_response,
+)
+from uspace_services.gateway.paging import Page
+from uspace_services.gateway.problems import RefusedError
+
+router = APIRouter(prefix="/regions", tags=["regions"])
+
+
+class RegionView(Record):
+    name: str
+    version: int
+    south_west: Location
+    north_east: Location
+    population: MapInfo
+    policy: Policy
+    layers: dict[str, LayerConfig]
+    zones: int
+
+
+class RegionVersion(Record):
+    region: str
+    version: int
+
+
+class VersionRow(Record):
+    version: int
+    created_at: datetime
+    actor: str
+    config: RegionConfig
+
+
+class Zones(Record):
+    type: str = "FeatureCollection"
+    features: list[dict[str, Any]]
+
+
+CHANGES: dict[str, Any] = {"response_model": RegionVersion, "responses": PENDING}
+
+
+async def change_region(request: Request, gateway: Gateway, caller: Caller, name: str, **change: Any) -> Response:
+    await gateway.intake.require_region(name)
+    event = RegionChangeRequested(**gateway.intake.origin(caller, name), change=RegionChange(**change))
+    return await gateway.carry_out(
+        request, event, lambda outcome: RegionVersion(region=name, version=outcome.region_version or 0)
+    )
+
+
+async def upload_map(request: Request, gateway: Gateway, caller: Caller, load: Callable[[Path], PopulationMap]) -> str:
+    """Import the body and store it. Returns the map's version."""
+    with tempfile.TemporaryDirectory(prefix="uspace-") as folder:
+        path = Path(folder) / "upload"
+        with path.open("wb") as file:
+            async for chunk in chunks(request, MAX_MAP_BYTES):
+                file.write(chunk)
+        return await gateway.compute(caller, lambda: gateway.runtime.regions.maps.save(load(path)))
+
+
+async def _population_reader(
+    unit: Annotated[Unit | None, Query(description="People per cell (the default) or per km²")] = None,
+    nodata: Annotated[Nodata, Query(description="What a cell without a value means")] = "unknown",
+    nodata_value: Annotated[
+        float | None, Query(allow_inf_nan=False, description="A further value that marks such cells")
+    ] = None,
+    source: Annotated[Text | None, Query(description="A name for the map, shown in reports")] = None,
+) -> Callable[[Path, Grid | None], PopulationMap]:
+    return lambda path, grid: load_population(
+        path,
+        unit=unit,
+        nodata=nodata,
+        nodata_value=nodata_value,
+        grid=grid,
+        name=source or "the uploaded map",
+    )
+
+
+PopulationReader = Annotated[Callable[[Path, Grid | None], PopulationMap], Depends(_population_reader)]
+
+
+def _view(gateway: Gateway, name: str, version: int) -> RegionView:
+    config, region = (
+        gateway.runtime.regions.config(name, version),
+        gateway.runtime.regions.load(name, version),
+    )
+    west, south, east, north = region.population.extent.bounds
+    return RegionView(
+        name=name,
+        version=version,
+        south_west=region.grid.locate(west, south),
+        north_east=region.grid.locate(east, north),
+        population=region.population.info,
+        policy=config.policy,
+        layers=config.layers,
+        zones=len(config.zones),
+    )
+
+
+@router.get("")
+async def list_regions(gateway: Parts, _: Anyone) -> Page[RegionView]:
+    """Every region, by name."""
+    versions = await asyncio.to_thread(gateway.runtime.regions.versions)
+    return Page(items=await asyncio.to_thread(lambda: [_view(gateway, *pair) for pair in sorted(versions.items())]))
+
+
+@router.get("/{name}")
+async def read_region(gateway: Parts, _: Anyone, name: RegionName) -> RegionView:
+    """The region's map and policy."""
+    await gateway.intake.require_region(name)
+    return await asyncio.to_thread(lambda: _view(gateway, name, gateway.runtime.regions.versions()[name]))
+
+
+@router.get("/{name}/versions")
+async def list_versions(
+    gateway: Parts, _: Overseer, name: RegionName, before: Annotated[int, Query(ge=1, lt=2**31)] = 2**31 - 1
+) -> Page[VersionRow]:
+    """The 50 newest versions, or those before a number."""
+    await gateway.intake.require_region(name)
+    c = region_versions.c
+    query = select(region_versions).where(c.region == name, c.version < before).order_by(c.version.desc()).limit(50)
+    rows = await gateway.runtime.read(lambda connection: connection.execute(query).all())
+    return Page(
+        items=[VersionRow(**row._asdict() | {"config": RegionConfig.model_validate_json(row.config)}) for row in rows]
+    )
+
+
+@router.put(
+    "/{name}/population",
+    response_model=RegionVersion,
+    responses=PENDING | {201: {"model": RegionVersion}},
+    openapi_extra=FILE_BODY,
+)
+async def put_population(
+    request: Request, gateway: Parts, caller: Authority, name: RegionName, read: PopulationReader
+) -> Response:
+    """Make a region from a population map, or give it a new one. The year's collective risk is restated."""
+    store = gateway.runtime.regions
+    grid = (await gateway.region(name)).grid if name in await asyncio.to_thread(store.versions) else None
+    version = await upload_map(request, gateway, caller, lambda path: read(path, grid))
+    config = RegionConfig(population=version)
+    if grid is None and await gateway.runtime.write(
+        "gateway", lambda work: store.create(work, name, config, caller.actor)
+    ):
+        return json_response(RegionVersion(region=name, version=1), 201)
+    return await change_region(request, gateway, caller, name, population=version)
+
+
+@router.put("/{name}/layers/{layer}", **CHANGES, openapi_extra=FILE_BODY)
+async def put_layer(
+    request: Request,
+    gateway: Parts,
+    caller: Authority,
+    name: RegionName,
+    layer: Slug,
+    read: PopulationReader,
+    start: Annotated[Text, Query(examples=["08:00"])],
+    end: Annotated[Text, Query(examples=["18:00"])],
+    time_zone: Annotated[Text, Query(examples=["Europe/Berlin"])],
+    days: Annotated[list[Day] | None, Query()] = None,
+) -> Response:
+    """A population map that replaces the region's own during some hours."""
+    hours = Hours.parse({"start": start, "end": end, "time_zone": time_zone, "days": days or DAYS})
+    grid = (await gateway.region(name)).grid
+    version = await upload_map(request, gateway, caller, lambda path: read(path, grid))
+    return await change_region(
+        request, gateway, caller, name, layers={layer: LayerConfig(population=version, hours=hours)}
+    )
+
+
+@router.delete("/{name}/layers/{layer}", **CHANGES)
+async def delete_layer(request: Request, gateway: Parts, caller: Authority, name: RegionName, layer: Slug) -> Response:
+    """The region's own map applies again in the layer's hours."""
+    return await change_region(request, gateway, caller, name, layers={layer: None})
+
+
+@router.put("/{name}/unsheltered", **CHANGES, openapi_extra=FILE_BODY)
+async def put_unsheltered(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
+    """A GeoTIFF of the share of people, 0 to 1, who have no shelter from an aircraft under 25 kg."""
+    grid = (await gateway.region(name)).grid
+    version = await upload_map(request, gateway, caller, lambda path: load_unsheltered(path, grid))
+    return await change_region(request, gateway, caller, name, unsheltered_map=version)
+
+
+@router.put("/{name}/policy", **CHANGES, openapi_extra=json_body(Policy))
+async def put_policy(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
+    """Replace the policy. Fields that are left out take their defaults."""
+    return await change_region(request, gateway, caller, name, policy=await read_document(request, Policy))
+
+
+@router.get("/{name}/zones")
+async def list_zones(gateway: Parts, _: Anyone, name: RegionName) -> Zones:
+    """A GeoJSON FeatureCollection."""
+    return Zones(
+        features=[zone.model_dump(mode="json", exclude_none=True) for zone in (await gateway.region(name)).zones]
+    )
+
+
+@router.post("/{name}/zones", **CHANGES, openapi_extra=FILE_BODY)
+async def put_zones(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
+    """Draw or replace all the zones in a file, in one version."""
+    zones = await parsed(await read_body(request, MAX_ZONES_BYTES), read_zones)
+    return await change_region(request, gateway, caller, name, put_zones=zones)
+
+
+@router.put("/{name}/zones/{id}", **CHANGES, openapi_extra=json_body(Zone))
+async def put_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
+    """Draw or replace a zone. It shows the past year's risk as soon as this returns. The body needs no `id`."""
+
+    def zone_in(body: bytes) -> Zone:
+        feature = json_in(body)
+        if isinstance(feature, dict) and str(feature.get("id", id)) != id:
+            raise InputError.about("id", "differs from the one in the address; remove it")
+        return Zone.parse(
+            {k: v for k, v in feature.items() if v is not None} | {"id": id} if isinstance(feature, dict) else feature
+        )
+
+    return await change_region(
+        request, gateway, caller, name, put_zones=[await parsed(await read_body(request), zone_in)]
+    )
+
+
+@router.delete("/{name}/zones/{id}", **CHANGES)
+async def delete_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
+    """Its flights stay on the ledger."""
+    if id not in (await gateway.region(name)).shapes:
+        raise RefusedError(404, f"The region has no zone '{id}'.")
+    return await change_region(request, gateway, caller, name, delete_zones=[id])

@@ -1,0 +1,85 @@
+"""Reports and outlines, of a stored flight or of a plan."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from uspace_platform.store.flights import plan_of
+from uspace_risk.assessment import Assessment, assess_flight
+from uspace_risk.decision import decide
+from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.result import Result
+from uspace_risk.errors import InputError
+from uspace_risk.formats.outlines import volumes_geojson, volumes_kml
+from uspace_risk.region import Region
+from uspace_services.gateway.auth import Caller
+from uspace_services.gateway.bodies import media
+from uspace_services.gateway.context import Anyone, Gateway, Id, Parts, Submitter, Whose
+from uspace_services.gateway.plans import PLAN_BODY, read_plan
+from uspace_services.gateway.problems import RefusedError
+from uspace_services.gateway.routes.flights import find_decided
+
+router = APIRouter(tags=["reports"])
+
+KML = "application/vnd.google-earth.kml+xml"
+_PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"}
+
+
+async def reassess(gateway: Gateway, caller: Caller, flight: Any) -> tuple[Plan, Assessment, Region]:
+    """A stored flight, worked out again under the version of its region that decided it."""
+    plan, region = plan_of(flight), await gateway.region(flight.region, flight.region_version)
+    try:
+        return (
+            plan,
+            await gateway.compute(caller, lambda: assess_flight(plan, region, flight.requested_at)),
+            region,
+        )
+    except InputError:
+        return plan, Assessment(Result.model_validate_json(flight.result)), region
+
+
+async def _page(
+    gateway: Gateway, caller: Caller, plan: Plan, result: Result, assessment: Assessment, region: Region
+) -> Response:
+    def render() -> str:
+        from uspace_risk.report.html import render_report  # Matplotlib is slow to import
+
+        return render_report(plan, result, assessment, region)
+
+    return HTMLResponse(await gateway.compute(caller, render), headers=_PAGE_HEADERS)
+
+
+@router.get("/flights/{id}/report", response_class=Response, responses=media("text/html"))
+async def read_report(gateway: Parts, caller: Anyone, id: Id, ussp: Whose = None) -> Response:
+    """The decision in force, as one self-contained page."""
+    flight = await find_decided(gateway, caller, id, ussp)
+    plan, assessment, region = await reassess(gateway, caller, flight)
+    return await _page(gateway, caller, plan, Result.model_validate_json(flight.result), assessment, region)
+
+
+@router.post("/reports", response_class=Response, responses=media("text/html"), openapi_extra=PLAN_BODY)
+async def make_report(request: Request, gateway: Parts, caller: Submitter) -> Response:
+    """The report that a plan would get now. Nothing is booked."""
+    plan = await read_plan(request, gateway)
+    region = await gateway.region(plan.region)
+    assessment = await gateway.compute(caller, lambda: assess_flight(plan, region, gateway.runtime.clock()))
+    result = await gateway.replicas.read(plan.region, lambda ledger: decide(assessment, ledger, book=False))
+    return await _page(gateway, caller, plan, result, assessment, region)
+
+
+@router.get("/flights/{id}/volumes", response_class=Response, responses=media("application/geo+json", KML))
+async def export_volumes(
+    gateway: Parts,
+    caller: Anyone,
+    id: Id,
+    ussp: Whose = None,
+    form: Annotated[Literal["geojson", "kml"], Query(alias="format")] = "geojson",
+) -> Response:
+    """The flight geography, contingency volume, ground risk buffer and adjacent area."""
+    _, assessment, region = await reassess(gateway, caller, await find_decided(gateway, caller, id, ussp))
+    if assessment.volumes is None:
+        raise RefusedError(409, "The flight could not be assessed, so it has no volumes.")
+    if form == "kml":
+        return Response(volumes_kml(assessment.volumes, region.grid, id), media_type=KML)
+    return JSONResponse(volumes_geojson(assessment.volumes, region.grid), media_type="application/geo+json")

@@ -1,0 +1,110 @@
+"""One fenced transaction on a region's ledger."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Table, bindparam
+
+from uspace_platform.events import FlightChanged, Request, RequestCompleted, new_id
+from uspace_platform.models import FlightView, Outcome
+from uspace_platform.store import requests
+from uspace_platform.store.flights import flight_by_key, view_of
+from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key
+from uspace_platform.tables import blobs, bookings, flights
+from uspace_platform.work import Work
+from uspace_risk.cumulative.ledger import Entry, Ledger
+
+_UPDATE_FLIGHT = flights.update().where(flights.c.key == bindparam("flight"))
+
+
+@dataclass
+class Books:
+    """Rows are gathered and written in bulk. Reading the record goes through `flush` first."""
+
+    work: Work
+    stored: StoredLedger
+    touched: set[str] = field(default_factory=set)
+    """The zones whose risk changed."""
+    operators: dict[str, str | None] = field(default_factory=dict)
+    """The operators whose flights came or went, each with the USSP that last sent one."""
+    removed_any: bool = False
+    after_commit: list[Callable[[], object]] = field(default_factory=list)
+    _inserts: defaultdict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
+    _flights: defaultdict[tuple[str, ...], list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
+    _outcomes: dict[str, Outcome | None] = field(default_factory=dict)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.stored.ledger
+
+    def record_booking(self, flight: str, ussp: str, entry: Entry, footprint: bytes) -> str:
+        """For an entry that is on the ledger in memory. Returns the booking's key."""
+        key = new_id()
+        self.insert(bookings, booking_row(key, self.stored.name, flight, self._next(entry, ussp), entry))
+        self.insert(blobs, {"key": key, "data": footprint})
+        return key
+
+    def record_removal(self, key: str, entry: Entry) -> None:
+        """For an entry that is off the ledger in memory."""
+        self.removed_any = True
+        self.work.connection.execute(
+            bookings.update().where(bookings.c.key == key).values(removed=self._next(entry, None))
+        )
+
+    def entry(self, key: str) -> Entry:
+        self.flush()
+        return next(entries_by_key(self.work.connection, [key]))[1]
+
+    def unbook(self, key: str | None) -> None:
+        if key is not None:
+            entry = self.entry(key)
+            self.ledger.remove(entry)
+            self.record_removal(key, entry)
+
+    def flight(self, key: str) -> Any:
+        self.flush()
+        return flight_by_key(self.work.connection, key)
+
+    def insert(self, table: Table, row: dict[str, Any]) -> None:
+        self._inserts[table].append(row)
+
+    def update_flight(self, key: str, **values: Any) -> None:
+        self._flights[tuple(values)].append(values | {"flight": key})
+
+    def change_flight(self, key: str, actor: str, reason: str, **values: Any) -> FlightView:
+        """Update a decided flight, and tell its USSP and the audit log."""
+        self.update_flight(key, **values)
+        view = view_of(self.flight(key))
+        self.work.emit(FlightChanged(flight=view, reason=reason))
+        self.work.audit(actor, "flight.changed", f"{view.ussp}/{view.id}", state=view.state, reason=reason)
+        return view
+
+    def complete(self, request: Request | str, outcome: Outcome | None) -> None:
+        """None is for a flight's first decision, which has an event of its own."""
+        key = request if isinstance(request, str) else request.request
+        self._outcomes[key] = outcome
+        if outcome is not None:
+            self.work.emit(RequestCompleted(request=key, outcome=outcome))
+
+    def is_complete(self, request: str) -> bool:
+        return request in self._outcomes
+
+    def flush(self) -> None:
+        for table, rows in self._inserts.items():
+            self.work.connection.execute(table.insert(), rows)
+        for rows in self._flights.values():
+            self.work.connection.execute(_UPDATE_FLIGHT, rows)
+        self._inserts.clear()
+        self._flights.clear()
+
+    def close(self) -> None:
+        self.flush()
+        requests.close(self.work, self._outcomes)
+
+    def _next(self, entry: Entry, ussp: str | None) -> int:
+        self.touched.update(entry.tallies)
+        self.operators[entry.booking.operator] = ussp or self.operators.get(entry.booking.operator)
+        self.stored.sequence += 1
+        return self.stored.sequence

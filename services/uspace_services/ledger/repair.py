@@ -1,0 +1,148 @@
+"""Checking a ledger against its recorded flights, and making it again from them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import zstandard
+from sqlalchemy import Connection, select
+
+from uspace_platform.database import upsert
+from uspace_platform.runtime import Records
+from uspace_platform.store.flights import WITH_DECISION, plan_of
+from uspace_platform.store.leases import Lease
+from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key
+from uspace_platform.tables import blobs, bookings, flights, ledger_days, ledger_patches, regions
+from uspace_risk.assessment import fly
+from uspace_risk.cumulative.booking import YEAR
+from uspace_risk.cumulative.ledger import Entry, Ledger, RiskSummary
+from uspace_risk.cumulative.tally import Tallies, fatalities
+from uspace_risk.domain.base import Record
+from uspace_risk.errors import InputError
+
+_DAMAGE = (LookupError, ValueError, zstandard.ZstdError)
+_REBUILD_LEASE_S = 3600.0
+
+
+class LedgerReport(Record):
+    region: str
+    clean: bool
+    problems: list[str]
+    summary: RiskSummary
+    """As the recorded flights give it."""
+
+
+class _Recount:
+    """The ledger that the region's flights give. A lost footprint is computed again from its plan."""
+
+    def __init__(self, records: Records, connection: Connection, name: str) -> None:
+        self.state = connection.execute(select(regions).where(regions.c.name == name)).first()
+        if self.state is None:
+            raise InputError(f"There is no region '{name}'.")
+        self.ledger = Ledger(records.regions.load(name, self.state.version))
+        self.problems: list[str] = []
+        self.repaired: list[tuple[str, str, Entry]] = []
+        """Booking, flight and entry, where the record's booking is lost or wrong."""
+        live = select(bookings.c.key, bookings.c.flight).where(bookings.c.region == name, bookings.c.removed.is_(None))
+        self.strays: dict[str, str] = {row.key: row.flight for row in connection.execute(live)}
+        owed = select(flights.c.key, flights.c.id, flights.c.booking).where(
+            flights.c.region == name,
+            flights.c.booking.is_not(None)
+            | (
+                flights.c.state.not_in(("submitted", "rejected", "cancelled", "withdrawn"))
+                & (flights.c.end_at > records.clock() - YEAR)
+            ),
+        )
+        for flight in connection.execute(owed).all():
+            self.strays.pop(flight.booking, None)
+            self.ledger.add(self._entry(records, connection, flight))
+        self.problems += [f"Booking {key} belongs to no flight that should have one." for key in self.strays]
+
+    def _entry(self, records: Records, connection: Connection, flight: Any) -> Entry:
+        try:
+            row, stored = next(entries_by_key(connection, [flight.booking]))
+            if row.removed is not None:
+                raise LookupError("it is marked as removed")
+            fresh = self.ledger.entry_for(stored.booking)
+            if _alike(fresh.tallies, stored.tallies):
+                return stored
+            self.problems.append(f"Flight '{flight.id}' is counted wrongly in its zones.")
+        except _DAMAGE as error:
+            self.problems.append(f"Flight '{flight.id}' has no usable booking: {error}.")
+            row = connection.execute(WITH_DECISION.where(flights.c.key == flight.key)).one()
+            region = records.regions.load(row.region, row.region_version)
+            fresh = self.ledger.entry_for(fly(plan_of(row), region, row.requested_at).booking)
+        self.repaired.append((flight.booking or flight.key, flight.key, fresh))
+        return fresh
+
+
+def verify(records: Records, name: str) -> LedgerReport:
+    """Safe beside running services."""
+    with records.database.reading(snapshot=True) as connection:
+        recount = _Recount(records, connection, name)
+        problems = recount.problems
+        try:
+            stored = StoredLedger(records.database, records.regions, name)
+            stored.catch_up_on(connection)
+            problems += _differences(stored.ledger, recount.ledger)
+        except _DAMAGE as error:
+            problems.append(f"The stored sums cannot be read: {error}.")
+    return LedgerReport(region=name, clean=not problems, problems=problems[:100], summary=recount.ledger.summary())
+
+
+def rebuild(records: Records, name: str) -> LedgerReport:
+    """Takes the region from its running writer, so decisions wait until this is done."""
+    lease = Lease.acquire(records.database, name, _REBUILD_LEASE_S, seize=True)
+    if lease is None:
+        raise InputError(f"There is no region '{name}'.")
+    try:
+        with records.database.reading(snapshot=True) as connection:
+            recount = _Recount(records, connection, name)
+        with records.work("ledger") as work:
+            lease.renew(work.connection)
+            _replace(work.connection, records, name, recount)
+            work.audit("command line", "ledger.rebuilt", name, problems=len(recount.problems))
+    finally:
+        with records.database.writing() as connection:
+            lease.release(connection)
+    return verify(records, name)
+
+
+def _replace(connection: Connection, records: Records, name: str, recount: _Recount) -> None:
+    stored = StoredLedger(records.database, records.regions, name)
+    stored.ledger = recount.ledger
+    stored.sequence = connection.execute(select(regions.c.sequence).where(regions.c.name == name)).scalar_one() + 1
+    for key, flight, entry in recount.repaired:
+        upsert(connection, bookings, [booking_row(key, name, flight, stored.sequence, entry) | {"removed": None}])
+        upsert(connection, blobs, [{"key": key, "data": entry.booking.footprint.to_bytes()}])
+        connection.execute(flights.update().where(flights.c.key == flight).values(booking=key))
+    for key in recount.strays:
+        connection.execute(bookings.update().where(bookings.c.key == key).values(removed=stored.sequence))
+    connection.execute(
+        ledger_patches.update().where(ledger_patches.c.region == name).values(cells=b"", sequence=stored.sequence)
+    )
+    connection.execute(ledger_days.delete().where(ledger_days.c.region == name))
+    stored.write_checkpoint(connection)
+    stored.write_sequence(connection)
+
+
+def _alike(one: Tallies, other: Tallies) -> bool:
+    """Another processor may round the last digits differently."""
+    return one.keys() == other.keys() and all(
+        np.array_equal(one[zone][:2], other[zone][:2]) and np.allclose(one[zone], other[zone], rtol=1e-6, atol=2)
+        for zone in one
+    )
+
+
+def _differences(stored: Ledger, recounted: Ledger) -> Iterator[str]:
+    one, other = dict(stored.grid.patches()), dict(recounted.grid.patches())
+    if wrong := [
+        key for key in one | other if key not in one or key not in other or not np.array_equal(one[key], other[key])
+    ]:
+        yield f"The individual risk differs in {len(wrong):,} patches of the grid."
+    days = stored.days | recounted.days
+    for zone in sorted(
+        {key[0] for key in days if not np.array_equal(stored.days.get(key, ()), recounted.days.get(key, ()))}
+    ):
+        held, given = (fatalities(ledger.totals[zone]) for ledger in (stored, recounted))
+        yield f"The tallies of zone '{zone}' differ: the ledger holds {held:.6g}, and its flights give {given:.6g}."

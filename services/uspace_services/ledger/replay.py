@@ -1,0 +1,88 @@
+"""Deciding a past flight again, from its plan and the version of its region that was recorded."""
+
+import json
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import select
+
+from uspace_platform.runtime import Records
+from uspace_platform.tables import decisions, flights
+from uspace_risk.assessment import assess_flight
+from uspace_risk.cumulative.budget import budgets_of
+from uspace_risk.domain.base import Record
+from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.result import Check, Result
+from uspace_risk.errors import InputError
+from uspace_risk.region import Region
+
+_BUDGET_CHECKS = ("individual_risk", "collective_risk", "operator_share")
+_ROUNDING = 1e-4  # processors differ in the last digits of single precision
+
+
+class Replay(Record):
+    key: str
+    purpose: str
+    decided_at: datetime
+    decision: str
+    differences: list[str]
+
+
+def replay(records: Records, flight: str, ussp: str | None = None) -> list[Replay]:
+    """The flight's own figures are computed again. What the year then held is taken from the record."""
+    query = (
+        select(decisions, flights.c.ussp)
+        .join(flights, flights.c.key == decisions.c.flight)
+        .where((flights.c.id == flight) | (decisions.c.key == flight))
+        .order_by(decisions.c.decided_at)
+    )
+    with records.database.reading() as connection:
+        rows = [row for row in connection.execute(query) if ussp in (None, row.ussp)]
+    if not rows:
+        raise InputError(f"No decision on '{flight}' is kept.")
+    if len({row.ussp for row in rows}) > 1:
+        raise InputError(f"Several USSPs have a flight '{flight}'. Name one with --ussp.")
+    return [_replay_one(row, records.regions.load(row.region, row.region_version)) for row in rows]
+
+
+def _replay_one(row: Any, region: Region) -> Replay:
+    recorded, plan = Result.model_validate_json(row.result), Plan.parse(json.loads(row.plan))
+    try:
+        again = assess_flight(plan, region, row.requested_at).result
+    except InputError as error:
+        again = Result.refusal(plan.id, "plan", str(error))
+    again = again.with_checks(
+        _budget_check(check, plan, region) for check in recorded.checks if check.name in _BUDGET_CHECKS
+    )
+    wording: Any = {"warnings": True, "assumptions": True, "checks": {"__all__": {"message"}}}
+    differences = _differences("", *(result.model_dump(mode="json", exclude=wording) for result in (recorded, again)))
+    return Replay(
+        key=row.key,
+        purpose=row.purpose,
+        decided_at=row.decided_at,
+        decision=recorded.decision,
+        differences=list(differences),
+    )
+
+
+def _budget_check(check: Check, plan: Plan, region: Region) -> Check:
+    budget = budgets_of(region)[str(check.zone_id)]
+    limit = budget.individual_limit if check.name == "individual_risk" else budget.collective_limit
+    limit *= (region.policy.operator_share or 1) if check.name == "operator_share" else 1
+    passed = float(check.value or 0) <= limit or plan.special_operation or budget.mode == "monitor"
+    return check.model_copy(update={"limit": limit, "passed": passed})
+
+
+def _differences(path: str, recorded: Any, again: Any) -> Iterator[str]:
+    if isinstance(recorded, dict) and isinstance(again, dict):
+        for name in recorded | again:
+            yield from _differences(f"{path}.{name}".lstrip("."), recorded.get(name), again.get(name))
+    elif isinstance(recorded, list) and isinstance(again, list) and len(recorded) == len(again):
+        for index, pair in enumerate(zip(recorded, again, strict=True)):
+            yield from _differences(f"{path}[{index}]", *pair)
+    elif recorded != again and not (
+        isinstance(recorded, float) and isinstance(again, float) and math.isclose(recorded, again, rel_tol=_ROUNDING)
+    ):
+        yield f"{path}: recorded {str(recorded)[:80]}, now {str(again)[:80]}"

@@ -1,0 +1,146 @@
+"""A region's only writer. Every transaction first proves that it still is."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+
+from sqlalchemy import bindparam, select
+
+from uspace_platform.events import (
+    CancelRequested,
+    Event,
+    FlightAssessed,
+    MessageFailed,
+    RegionChangeRequested,
+    Request,
+)
+from uspace_platform.metrics import STAGE_SECONDS
+from uspace_platform.models import Outcome
+from uspace_platform.runtime import Records
+from uspace_platform.store.leases import Lease
+from uspace_platform.store.ledgers import StoredLedger, entries_by_key
+from uspace_platform.store.requests import still_open
+from uspace_platform.tables import bookings
+from uspace_risk.cumulative.booking import YEAR
+from uspace_risk.errors import InputError
+from uspace_services.ledger import decisions, lifecycle, region_changes
+from uspace_services.ledger.books import Books
+from uspace_services.ledger.room import Room
+from uspace_services.ledger.watch import Watch
+
+_EXPIRED_AT_ONCE = 500
+_CHECKPOINT_AFTER_S = 60.0
+
+
+class Writer:
+    """Memory runs ahead of the record inside a transaction. After any failure it is dropped and read again."""
+
+    def __init__(self, records: Records, lease: Lease) -> None:
+        self._records, self._lease = records, lease
+        self._memory: tuple[StoredLedger, Watch, Room] | None = None
+        self._lock = threading.RLock()
+        self._checkpointed = time.monotonic()
+
+    def handle(self, events: list[Event]) -> None:
+        with self._lock, STAGE_SECONDS.labels("book").time():
+            for is_change, run in groupby(events, lambda event: isinstance(event, RegionChangeRequested)):
+                if is_change:
+                    for event in run:
+                        assert isinstance(event, RegionChangeRequested)
+                        self._change_region(event)
+                else:
+                    self._handle_together(list(run))
+
+    def tidy(self) -> None:
+        """Expire the flights whose year is over, look at the contour, and checkpoint after a quiet spell."""
+        with self._lock:
+            stored, watch, _ = self._loaded()
+            self._expire()
+            people = watch.contour_news(stored.ledger)
+            quiet = time.monotonic() - self._checkpointed > _CHECKPOINT_AFTER_S and stored.sequence > stored.checkpoint
+            if people is not None or quiet:
+                with self._transaction(checkpoint=quiet) as books:
+                    if people is not None:
+                        watch.report_contour(books, people)
+
+    def _handle_together(self, events: list[Event]) -> None:
+        room = self._loaded()[2]
+        with self._transaction() as books:
+            named = [event for event in events if isinstance(event, Request | MessageFailed)]
+            waiting = still_open(books.work.connection, (event.request for event in named if event.request))
+            for event in events:
+                if isinstance(event, Request | MessageFailed) and (
+                    event.request not in waiting or books.is_complete(event.request)
+                ):
+                    continue
+                match event:
+                    case FlightAssessed():
+                        decisions.on_assessed(books, room, event)
+                    case CancelRequested():
+                        lifecycle.on_cancel(books, event)
+                    case MessageFailed():
+                        decisions.on_failed(books, event)
+                    case _:
+                        raise ValueError(f"the ledger does not take {event.name}")
+
+    def _change_region(self, event: RegionChangeRequested) -> None:
+        with self._records.database.reading() as connection:
+            if not still_open(connection, [event.request]):
+                return
+        try:
+            change = region_changes.prepare(self._records, self._loaded()[0], event)
+        except InputError as error:
+            with self._transaction() as books:
+                books.complete(event, Outcome(status="invalid", message=str(error)))
+        else:
+            with self._transaction() as books:
+                region_changes.apply(books, self._records, event, change)
+
+    def _expire(self) -> None:
+        c = bookings.c
+        due = select(c.key).where(c.region == self._lease.region, c.end_at < bindparam("before"), c.removed.is_(None))
+        while True:
+            with self._records.database.reading() as connection:
+                keys = connection.scalars(due.limit(_EXPIRED_AT_ONCE), {"before": self._records.clock() - YEAR}).all()
+            if not keys:
+                return
+            with self._transaction() as books:
+                for row, entry in entries_by_key(books.work.connection, keys):
+                    books.ledger.remove(entry)
+                    books.record_removal(row.key, entry)
+                    books.update_flight(row.flight, booking=None)
+
+    @contextmanager
+    def _transaction(self, *, checkpoint: bool = False) -> Iterator[Books]:
+        stored, watch, room = self._loaded()
+        try:
+            with self._records.work("ledger") as work:
+                self._lease.renew(work.connection)
+                books, sequence = Books(work, stored), stored.sequence
+                yield books
+                watch.review(books)
+                books.close()
+                if checkpoint or stored.sequence - stored.checkpoint >= self._records.settings.checkpoint_every:
+                    stored.write_checkpoint(work.connection)
+                    self._checkpointed = time.monotonic()
+                if stored.sequence != sequence:
+                    stored.write_sequence(work.connection)
+        except BaseException:
+            self._memory = None
+            raise
+        if books.removed_any:
+            room.forget()
+        for action in books.after_commit:
+            action()
+
+    def _loaded(self) -> tuple[StoredLedger, Watch, Room]:
+        if self._memory is None:
+            stored = StoredLedger(self._records.database, self._records.regions, self._lease.region)
+            stored.catch_up()
+            with self._records.database.reading() as connection:
+                self._memory = stored, Watch(connection, stored.name), Room()
+            with self._transaction() as books:
+                books.touched.update(stored.ledger.budgets)  # sets the gauges
+        return self._memory

@@ -1,0 +1,1 @@
+"""The bus: ordered by key, delivered at least once, acknowledged after the work."""

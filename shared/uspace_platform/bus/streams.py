@@ -1,0 +1,178 @@
+"""The bus on Redis Streams."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from redis.asyncio import Redis
+from redis.exceptions import RedisError, ResponseError
+
+from uspace_platform.bus.base import Message, Subscription
+from uspace_platform.errors import UnavailableError
+from uspace_platform.events import new_id
+
+_KEPT_MS = 10_000  # after every group is done with a message, for subscribers without a group
+_TRIM_EVERY_S = 5.0
+
+
+@contextmanager
+def _reaching_redis() -> Iterator[None]:
+    try:
+        yield
+    except (RedisError, OSError) as error:
+        raise UnavailableError(f"Redis is unavailable: {error}") from error
+
+
+class StreamBus:
+    def __init__(self, url: str, namespace: str, lease_s: float) -> None:
+        self._redis: Any = Redis.from_url(url, protocol=2, socket_timeout=10, socket_connect_timeout=3)
+        self._prefix, self._lease_s = f"{namespace}.", lease_s
+        self._trimmed: dict[str, float] = {}
+
+    async def prepare(self, topics: Sequence[str]) -> None:
+        await self.ping()
+
+    async def publish(self, messages: Sequence[Message]) -> None:
+        with _reaching_redis():
+            pipeline = self._redis.pipeline(transaction=False)
+            for message in messages:
+                pipeline.xadd(self._prefix + message.topic, {"key": message.key, "body": message.body})
+            last_ids = dict(zip((message.topic for message in messages), await pipeline.execute(), strict=True))
+            for topic, last_id in last_ids.items():
+                if time.monotonic() - self._trimmed.get(topic, 0) > _TRIM_EVERY_S:
+                    self._trimmed[topic] = time.monotonic()
+                    await self._trim(self._prefix + topic, _milliseconds(last_id))
+
+    async def subscribe(self, topics: Sequence[str], group: str | None, *, alone: bool = False) -> Subscription:
+        streams = {self._prefix + topic: topic for topic in topics}
+        with _reaching_redis():
+            if group is None:
+                newest = [await self._redis.xrevrange(stream, count=1) for stream in streams]
+                return _Tail(self._redis, streams, [found[0][0] if found else b"0" for found in newest])
+            member = _Member(self._redis, streams, group, "only" if alone else new_id(), self._lease_s)
+            await member.join()
+            return member
+
+    async def ping(self) -> None:
+        with _reaching_redis():
+            await self._redis.ping()
+
+    async def close(self) -> None:
+        await self._redis.aclose()
+
+    async def _trim(self, stream: str, now_ms: int) -> None:
+        oldest = now_ms - _KEPT_MS
+        for group in await self._redis.xinfo_groups(stream):
+            pending = await self._redis.xpending(stream, group["name"])
+            oldest = min(oldest, _milliseconds(pending["min"] or group["last-delivered-id"]))
+        await self._redis.xtrim(stream, minid=oldest, approximate=False)
+
+
+def _milliseconds(entry_id: bytes) -> int:
+    return int(entry_id.split(b"-")[0])
+
+
+def _messages(streams: dict[str, str], reply: Any) -> list[Message]:
+    return [
+        Message(
+            streams[stream.decode()],
+            (fields or {}).get(b"key", b"").decode(errors="replace"),
+            (fields or {}).get(b"body", b""),
+            (stream, entry_id),
+        )
+        for stream, entries in reply or ()
+        for entry_id, fields in entries
+    ]
+
+
+class _Tail:
+    def __init__(self, redis: Any, streams: dict[str, str], positions: list[bytes]) -> None:
+        self._redis, self._streams = redis, streams
+        self._positions = {stream.encode(): at for stream, at in zip(streams, positions, strict=True)}
+
+    async def fetch(self, most: int, wait_s: float) -> list[Message]:
+        with _reaching_redis():
+            reply = await self._redis.xread(self._positions, count=most, block=max(1, int(wait_s * 1000)))
+        messages = _messages(self._streams, reply)
+        self._positions.update(message.position for message in messages)
+        return messages
+
+    async def acknowledge(self, messages: Sequence[Message]) -> None:
+        """Without a group there is nobody to tell."""
+
+    async def lag(self) -> int:
+        return 0
+
+    async def close(self) -> None:
+        """The connection is the bus's."""
+
+
+class _Member:
+    def __init__(self, redis: Any, streams: dict[str, str], group: str, name: str, lease_s: float) -> None:
+        self._redis, self._streams, self._group, self._name, self._lease_s = (
+            redis,
+            streams,
+            group,
+            name,
+            lease_s,
+        )
+        self._next_claim = 0.0
+        # Where to go on in what this name was given before, and never acknowledged. None once that is read.
+        self._owed: dict[bytes, bytes] | None = None
+
+    async def join(self) -> None:
+        self._owed = {stream.encode(): b"0" for stream in self._streams}
+        for stream in self._streams:
+            try:
+                await self._redis.xgroup_create(stream, self._group, id="0", mkstream=True)
+            except ResponseError as error:
+                if "BUSYGROUP" not in str(error):
+                    raise
+
+    async def fetch(self, most: int, wait_s: float) -> list[Message]:
+        with _reaching_redis():
+            try:
+                return await self._fetch(most, wait_s)
+            except ResponseError as error:
+                if "NOGROUP" not in str(error) and "UNBLOCKED" not in str(error):
+                    raise
+                await self.join()  # Redis was emptied
+                return []
+            except (RedisError, OSError):
+                self._owed = {stream.encode(): b"0" for stream in self._streams}  # a reply may have been lost
+                raise
+
+    async def _fetch(self, most: int, wait_s: float) -> list[Message]:
+        read = self._redis.xreadgroup
+        if self._owed is not None:
+            if messages := _messages(self._streams, await read(self._group, self._name, self._owed, count=most)):
+                self._owed.update(message.position for message in messages)
+                return messages
+            self._owed = None
+        if time.monotonic() > self._next_claim:
+            for stream in self._streams:
+                idle_ms = int(self._lease_s * 1000)
+                _, entries, *_ = await self._redis.xautoclaim(stream, self._group, self._name, idle_ms, count=most)
+                if entries:
+                    return _messages(self._streams, [(stream.encode(), entries)])
+            self._next_claim = time.monotonic() + self._lease_s / 2
+        new = dict.fromkeys(self._streams, ">")
+        return _messages(self._streams, await read(self._group, self._name, new, most, max(1, int(wait_s * 1000))))
+
+    async def acknowledge(self, messages: Sequence[Message]) -> None:
+        by_stream = defaultdict(list)
+        for stream, entry_id in (message.position for message in messages):
+            by_stream[stream].append(entry_id)
+        with _reaching_redis():
+            for stream, ids in by_stream.items():
+                await self._redis.xack(stream, self._group, *ids)
+
+    async def lag(self) -> int:
+        with _reaching_redis():
+            groups = [group for stream in self._streams for group in await self._redis.xinfo_groups(stream)]
+        return sum(g["pending"] + (g["lag"] or 0) for g in groups if g["name"].decode() == self._group)
+
+    async def close(self) -> None:
+        """What is still pending passes to another member once it has been idle for a lease."""

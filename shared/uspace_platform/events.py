@@ -1,0 +1,298 @@
+"""The events, as CloudEvents 1.0 in structured JSON. A change that would break a reader gets a new version."""
+
+import json
+import secrets
+from datetime import datetime
+from enum import StrEnum
+from functools import cache
+from typing import Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, create_model
+
+from uspace_platform.models import Alert, FlightView, Outcome, RegionChange, Thresholds
+from uspace_risk.cumulative.booking import Booking
+from uspace_risk.domain.base import Record
+from uspace_risk.domain.result import Result
+from uspace_risk.hazard.footprint import Footprint
+
+VERSION = "v1"
+
+
+class Topic(StrEnum):
+    """On the bus each name follows the namespace and a dot."""
+
+    SUBMITTED = "flights.submitted"
+    ASSESSED = "flights.assessed"
+    DECIDED = "flights.decided"
+    COMMANDS = "ledger.commands"
+    REPLIES = "requests.completed"
+    ALERTS = "alerts"
+    TELEMETRY = "telemetry"
+    DEAD_LETTERS = "dead-letters"
+
+
+def new_id() -> str:
+    return secrets.token_hex(16)
+
+
+EVENT_TYPES: dict[str, type["Event"]] = {}
+
+
+class Event(Record):
+    name: ClassVar[str]
+    topic: ClassVar[Topic]
+    public: ClassVar[bool] = False
+    """Whether it reaches users: the event stream, webhooks and the USSPs' own topics."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in cls.__dict__:
+            EVENT_TYPES[cls.cloud_type()] = cls
+
+    @classmethod
+    def cloud_type(cls) -> str:
+        return f"uspace.{cls.name}.{VERSION}"
+
+    @property
+    def key(self) -> str:
+        """Events with one key stay in order."""
+        raise NotImplementedError
+
+    @property
+    def owner(self) -> str | None:
+        """The only USSP that may see a public event, or None if all may."""
+        return None
+
+    def encode(self, source: str, time: datetime) -> bytes:
+        envelope = {
+            "specversion": "1.0",
+            "id": new_id(),
+            "source": f"/uspace-risk/{source}",
+            "type": self.cloud_type(),
+            "time": time.isoformat(),
+            "datacontenttype": "application/json",
+        }
+        if isinstance(self, Request):
+            # Beside the data, so that the request can be failed even if its data cannot be read.
+            envelope |= {"subject": self.request, "region": self.region}
+        return f'{json.dumps(envelope)[:-1]}, "data": {self.model_dump_json()}}}'.encode()
+
+
+class Request(Event):
+    """Work that ends with exactly one outcome, which the region's ledger records."""
+
+    request: str
+    region: str
+    ussp: str
+    actor: str
+    """Who asked, for the audit log."""
+
+    @property
+    def key(self) -> str:
+        return self.region
+
+
+Purpose = Literal["submit", "assess", "import", "amend", "activate", "recheck"]
+
+
+class PlanRequest(Request):
+    purpose: Purpose
+    flight: str | None
+    """The flight's key in the record. Null for an assessment that books nothing."""
+    revision: int = 0
+    """Of the flight's plan when the request was made."""
+    plan: dict[str, Any]
+    now: datetime
+    """The start of a plan that gives none."""
+
+    def submission(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in PlanRequest.model_fields}
+
+    @property
+    def log(self) -> dict[str, Any]:
+        return {
+            "flight_id": self.plan.get("id"),
+            "ussp": self.ussp,
+            "region": self.region,
+            "request": self.request,
+        }
+
+
+class FlightSubmitted(PlanRequest):
+    """A plan is to be assessed."""
+
+    name = "flight.submitted"
+    topic = Topic.SUBMITTED
+
+    @property
+    def key(self) -> str:
+        return self.request
+
+
+class PackedBooking(Record):
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    footprint: bytes
+    operator: str
+    start: datetime
+    end: datetime
+    mass_kg: float
+    harm_m2: float
+    seconds_above_limit: float
+
+    @classmethod
+    def of(cls, booking: Booking) -> "PackedBooking":
+        return cls(**vars(booking) | {"footprint": booking.footprint.to_bytes()})
+
+    def unpacked(self) -> Booking:
+        fields: dict[str, Any] = dict(self) | {"footprint": Footprint.from_bytes(self.footprint)}
+        return Booking(**fields)
+
+
+class FlightAssessed(PlanRequest):
+    """A plan has its SORA, its expected fatalities and its footprint. The budgets are still to be checked."""
+
+    name = "flight.assessed"
+    topic = Topic.ASSESSED
+
+    region_version: int
+    result: Result
+    booking: PackedBooking | None = None
+    thresholds: Thresholds | None = None
+    bounds: tuple[float, float, float, float] | None = None
+    """Of the ground that bears on the decision, on the region's plane."""
+
+
+class CancelRequested(Request):
+    """A flight will not be flown."""
+
+    name = "flight.cancel_requested"
+    topic = Topic.COMMANDS
+
+    flight: str
+
+
+class RegionChangeRequested(Request):
+    """An authority changes a region's policy, zones or maps."""
+
+    name = "region.change_requested"
+    topic = Topic.COMMANDS
+
+    change: RegionChange
+
+
+class RequestCompleted(Event):
+    """A request other than a flight's first decision has its outcome."""
+
+    name = "request.completed"
+    topic = Topic.REPLIES
+
+    request: str
+    outcome: Outcome
+
+    @property
+    def key(self) -> str:
+        return self.request
+
+
+class _AboutAFlight(Event):
+    topic = Topic.DECIDED
+    public = True
+
+    flight: FlightView
+
+    @property
+    def key(self) -> str:
+        return f"{self.flight.ussp}/{self.flight.id}"
+
+    @property
+    def owner(self) -> str:
+        return self.flight.ussp
+
+
+class FlightDecided(_AboutAFlight):
+    """A flight is approved and booked, or rejected. Each flight has one decision."""
+
+    name = "flight.decided"
+
+    request: str
+
+
+class FlightChanged(_AboutAFlight):
+    """A decided flight has a new state or an amended plan."""
+
+    name = "flight.changed"
+
+    reason: str
+
+
+class _AboutAnAlert(Event):
+    topic = Topic.ALERTS
+    public = True
+
+    alert: Alert
+
+    @property
+    def key(self) -> str:
+        return self.alert.id
+
+    @property
+    def owner(self) -> str | None:
+        return self.alert.ussp
+
+
+class AlertRaised(_AboutAnAlert):
+    """An episode begins."""
+
+    name = "alert.raised"
+
+
+class AlertCleared(_AboutAnAlert):
+    """The episode is over."""
+
+    name = "alert.cleared"
+
+
+class AlertAcknowledged(_AboutAnAlert):
+    """A person has seen the alert."""
+
+    name = "alert.acknowledged"
+
+
+class MessageFailed(Event):
+    """A message can never be handled. If it was a request, that request fails with the reason."""
+
+    name = "message.failed"
+    topic = Topic.DEAD_LETTERS
+
+    dead_letter: str
+    reason: str
+    request: str | None = None
+    region: str | None = None
+
+    @property
+    def key(self) -> str:
+        return self.region or ""
+
+
+class Envelope(Record):
+    specversion: Literal["1.0"]
+    id: str
+    type: str
+    subject: str | None = None
+    region: str | None = None
+    dataref: str | None = None
+    """Where the record holds the whole event, if it was too large for the bus."""
+
+
+def decode(envelope: Envelope, body: bytes) -> Event:
+    """Raises ValueError for an event of an unknown type or with the wrong data."""
+    if envelope.type not in EVENT_TYPES:
+        raise ValueError(f"the event type {envelope.type[:80]!r} is unknown")
+    event: Event = _reader(EVENT_TYPES[envelope.type]).model_validate_json(body).data  # type: ignore[attr-defined]
+    return event
+
+
+@cache
+def _reader(kind: type[Event]) -> type[BaseModel]:
+    return create_model(f"{kind.__name__}Event", data=(kind, ...))

@@ -1,0 +1,99 @@
+"""Every setting, read from `USPACE_RISK_*` variables."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from uspace_risk.domain.base import Slug
+from uspace_risk.errors import InputError
+
+PREFIX = "USPACE_RISK_"
+Seconds = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(gt=0)]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX, env_ignore_empty=True, frozen=True, use_attribute_docstrings=True
+    )
+
+    database_url: SecretStr | None = None
+    """`postgresql://user:password@host/name`. `serve` defaults to SQLite in its data directory."""
+    redis_url: SecretStr | None = None
+    """The tile cache, and the bus if there is no Kafka. `serve` defaults to a Valkey that it starts."""
+    kafka_servers: str | None = None
+    """Bootstrap servers, separated by commas. With these, the bus is Kafka."""
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    """How to reach Kafka."""
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    """With a SASL protocol."""
+    kafka_username: str | None = None
+    """With a SASL protocol."""
+    kafka_password: SecretStr | None = None
+    """With a SASL protocol."""
+    kafka_ca_file: Path | None = None
+    """The brokers' certificate authority, if it is not one of the system's."""
+    kafka_certificate_file: Path | None = None
+    """A client certificate, for mutual TLS."""
+    kafka_key_file: Path | None = None
+    """That certificate's key."""
+    kafka_partitions: Count = 6
+    """Of each topic, when it is created."""
+    kafka_replication: Count = 1
+    """Of each topic, when it is created. Use 3 in production."""
+    kafka_retention_hours: Count = 72
+    """Of each topic, when it is created."""
+    kafka_ussps: Annotated[tuple[Slug, ...], NoDecode] = ()
+    """The USSPs that get topics of their own, separated by commas."""
+    namespace: Slug = "uspace"
+    """The prefix of topics, consumer groups and cache keys."""
+
+    host: str = "127.0.0.1"
+    """The address to listen on."""
+    port: Annotated[int, Field(ge=0, le=65535)] = 8000
+    """The gateway's API, or another service's health and metrics."""
+    admin_key: SecretStr | None = None
+    """The first authority key. Without it one is made and shown once."""
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+    """Logs are JSON lines on stderr."""
+
+    decision_wait_s: Seconds = 5.0
+    """How long a request waits for its outcome before it gets 202."""
+    max_backlog: Count = 2500
+    """Unfinished requests of one USSP at one gateway. Past it comes 429."""
+    resend_after_s: Seconds = 20.0
+    """An unfinished request is put on the bus again after this long."""
+    lease_s: Seconds = 10.0
+    """A silent writer or consumer is replaced after this long."""
+    assessor_threads: Count = Field(default_factory=lambda: min(4, os.cpu_count() or 1))
+    """Default: the cores, up to 4."""
+    ledger_regions: Annotated[tuple[Slug, ...], NoDecode] = ()
+    """The regions that this ledger process may write, separated by commas. Default: all."""
+    checkpoint_every: Count = 1000
+    """Ledger changes between checkpoints. A restart replays at most this many."""
+    keep_decisions_days: Annotated[int, Field(ge=400)] = 1826
+    """Flights and their decisions are deleted this long after they end. It must outlast the ledger's year."""
+    keep_events_days: Count = 7
+    """How far back the event stream can resume, and how long a request's outcome can be fetched."""
+
+    @field_validator("kafka_ussps", "ledger_regions", mode="before")
+    @classmethod
+    def _split(cls, value: object) -> object:
+        return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+    @classmethod
+    def load(cls, **overrides: Any) -> "Settings":
+        """From the environment. An override of None is left out."""
+        try:
+            return cls(**{name: value for name, value in overrides.items() if value is not None})
+        except ValidationError as error:
+            problems = (f"{PREFIX}{str(item['loc'][0]).upper()}: {item['msg']}" for item in error.errors())
+            raise InputError("; ".join(problems)) from None
+
+    @classmethod
+    def unknown_variables(cls) -> list[str]:
+        known = {PREFIX + name.upper() for name in cls.model_fields}
+        return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known)

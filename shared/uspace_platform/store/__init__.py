@@ -1,0 +1,1 @@
+"""Reading and writing the record, a module for each subject."""

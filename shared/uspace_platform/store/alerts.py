@@ -1,0 +1,39 @@
+"""Alerts in the record. They are raised, cleared and acknowledged, and never deleted."""
+
+from typing import Any
+
+from sqlalchemy import Row
+
+from uspace_platform.events import AlertAcknowledged, AlertCleared, AlertRaised, new_id
+from uspace_platform.metrics import ALERTS
+from uspace_platform.models import Alert
+from uspace_platform.tables import alerts
+from uspace_platform.work import Work
+
+
+def alert_of(row: Row[Any]) -> Alert:
+    return Alert.model_validate(row._asdict())
+
+
+def raise_alert(work: Work, **fields: Any) -> Alert:
+    alert = Alert(id=new_id(), raised_at=work.now, **fields)
+    work.connection.execute(alerts.insert(), dict(alert))
+    work.emit(AlertRaised(alert=alert))
+    ALERTS.labels(alert.type).inc()
+    return alert
+
+
+def clear_alert(work: Work, alert_id: str) -> None:
+    clearing = alerts.update().where(alerts.c.id == alert_id, alerts.c.cleared_at.is_(None)).values(cleared_at=work.now)
+    if row := work.connection.execute(clearing.returning(alerts)).first():
+        work.emit(AlertCleared(alert=alert_of(row)))
+
+
+def acknowledge_alert(work: Work, alert_id: str, actor: str) -> None:
+    """The first acknowledgement stands."""
+    unseen = alerts.update().where(alerts.c.id == alert_id, alerts.c.acknowledged_at.is_(None))
+    if row := work.connection.execute(
+        unseen.values(acknowledged_at=work.now, acknowledged_by=actor).returning(alerts)
+    ).first():
+        work.emit(AlertAcknowledged(alert=alert_of(row)))
+        work.audit(actor, "alert.acknowledged", alert_id)

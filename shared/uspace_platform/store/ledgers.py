@@ -1,0 +1,175 @@
+"""A region's ledger in the record: a checkpoint of its sums, and the bookings that came and went since."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import zstandard
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, select
+
+from uspace_platform.database import Database, upsert
+from uspace_platform.store.regions import RegionStore
+from uspace_platform.tables import blobs, bookings, ledger_days, ledger_patches, regions
+from uspace_risk.arrays import Ints
+from uspace_risk.cumulative.booking import Booking
+from uspace_risk.cumulative.ledger import Entry, Ledger
+from uspace_risk.cumulative.tally import SIZE, Tallies
+from uspace_risk.geo.patches import PATCH, patch_bounds
+from uspace_risk.hazard.footprint import Footprint
+
+_PAGE = 500
+_SET_STATE = regions.update().where(regions.c.name == bindparam("region"))
+_WITH_FOOTPRINTS = select(bookings, blobs.c.data).join(blobs, blobs.c.key == bookings.c.key)
+
+
+class StoredLedger:
+    """A ledger that can catch up with the record. The writer and every reader hold one."""
+
+    def __init__(self, database: Database, store: RegionStore, name: str) -> None:
+        self._database, self._store, self.name = database, store, name
+        self.sequence, self.checkpoint, self.version = -1, 0, 1
+        self.ledger = Ledger(store.load(name, 1))
+
+    def catch_up(self) -> None:
+        with self._database.reading(snapshot=True) as connection:
+            self.catch_up_on(connection)
+
+    def catch_up_on(self, connection: Connection) -> None:
+        """`connection` must be a snapshot. After an exception, this object is not to be used again."""
+        state = connection.execute(select(regions).where(regions.c.name == self.name)).one()
+        if state.version != self.version:
+            self.ledger.adopt(self._store.load(self.name, state.version))
+        if state.checkpoint > self.sequence:
+            self._load_checkpoint(connection)
+            self.sequence = state.checkpoint
+        if state.sequence > self.sequence:
+            # A booking that both came and went is replayed too, so that the next checkpoint rewrites its patches.
+            for _, entry in entries(connection, self.name, bookings.c.added > self.sequence):
+                self.ledger.add(entry)
+            for _, entry in entries(connection, self.name, bookings.c.removed > self.sequence):
+                self.ledger.remove(entry)
+        self.sequence, self.checkpoint, self.version = state.sequence, state.checkpoint, state.version
+
+    def write_sequence(self, connection: Connection) -> None:
+        connection.execute(_SET_STATE, {"region": self.name, "sequence": self.sequence})
+
+    def write_checkpoint(self, connection: Connection) -> None:
+        """Only the region's writer may, inside its fenced transaction."""
+        ledger, name = self.ledger, self.name
+        packer = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        # An emptied patch keeps its row, so that readers learn of it.
+        patches = [
+            {
+                "region": name,
+                "key": key,
+                "sequence": self.sequence,
+                "cells": _pack(ledger.grid.patch(key), packer),
+            }
+            for key in ledger.grid.changed
+        ]
+        upsert(connection, ledger_patches, patches)
+        days = [
+            ({"region": name, "zone": k[0], "day": k[1], "operator": k[2]}, ledger.days.get(k))
+            for k in ledger.changed_days
+        ]
+        upsert(
+            connection,
+            ledger_days,
+            [key | {"tally": t.astype("<i8").tobytes()} for key, t in days if t is not None],
+        )
+        if emptied := [key for key, tally in days if tally is None]:
+            connection.execute(
+                ledger_days.delete().where(*(c == bindparam(c.name) for c in ledger_days.primary_key)),
+                emptied,
+            )
+        gone = bookings.c.region == name, bookings.c.removed.is_not(None)
+        connection.execute(blobs.delete().where(blobs.c.key.in_(select(bookings.c.key).where(*gone))))
+        connection.execute(bookings.delete().where(*gone))
+        connection.execute(_SET_STATE, {"region": name, "checkpoint": self.sequence})
+        ledger.grid.changed.clear()
+        ledger.changed_days.clear()
+        self.checkpoint = self.sequence
+
+    def _load_checkpoint(self, connection: Connection) -> None:
+        ledger = self.ledger
+        newer = select(ledger_patches).where(
+            ledger_patches.c.region == self.name, ledger_patches.c.sequence > self.sequence
+        )
+        for row in connection.execute(newer):
+            ledger.grid.set_patch(row.key, _unpack(row.cells))
+        ledger.clear_tallies()
+        for row in connection.execute(select(ledger_days).where(ledger_days.c.region == self.name)):
+            ledger.count(row.day, row.operator, {row.zone: np.frombuffer(row.tally, "<i8")})
+        ledger.grid.changed.clear()
+        ledger.changed_days.clear()
+
+
+def booking_row(key: str, region: str, flight: str, sequence: int, entry: Entry) -> dict[str, Any]:
+    booking = entry.booking
+    west, south, east, north = patch_bounds(booking.footprint.keys) if len(booking.footprint.keys) else np.zeros((4, 1))
+    return {
+        "key": key,
+        "region": region,
+        "flight": flight,
+        "added": sequence,
+        "operator": booking.operator,
+        "start_at": booking.start,
+        "end_at": booking.end,
+        "mass_kg": booking.mass_kg,
+        "harm_m2": booking.harm_m2,
+        "seconds_above_limit": booking.seconds_above_limit,
+        "west": float(west.min()),
+        "south": float(south.min()),
+        "east": float(east.max()),
+        "north": float(north.max()),
+        "tallies": pack_tallies(entry.tallies),
+    }
+
+
+def entries(connection: Connection, region: str, *conditions: ColumnElement[bool]) -> Iterator[tuple[Row[Any], Entry]]:
+    """The bookings that meet some conditions, a page at a time."""
+    keys = connection.scalars(select(bookings.c.key).where(bookings.c.region == region, *conditions)).all()
+    for first in range(0, len(keys), _PAGE):
+        yield from entries_by_key(connection, keys[first : first + _PAGE])
+
+
+def entries_by_key(connection: Connection, keys: Sequence[str]) -> Iterator[tuple[Row[Any], Entry]]:
+    rows = connection.execute(_WITH_FOOTPRINTS.where(bookings.c.key.in_(keys)).order_by(bookings.c.end_at)).all()
+    if len(rows) < len(keys):
+        raise LookupError("the record has lost a booking's footprint; restore it from a backup")
+    for row in rows:
+        footprint = Footprint.from_bytes(row.data)
+        booking = Booking(
+            footprint,
+            row.operator,
+            row.start_at,
+            row.end_at,
+            row.mass_kg,
+            row.harm_m2,
+            row.seconds_above_limit,
+        )
+        yield row, Entry(booking, unpack_tallies(row.tallies))
+
+
+def pack_tallies(tallies: Tallies) -> str:
+    """JSON: for each zone, its tally without the zeros at the end."""
+    return json.dumps(
+        {zone: t[: np.flatnonzero(t)[-1] + 1].tolist() for zone, t in sorted(tallies.items())},
+        separators=(",", ":"),
+    )
+
+
+def unpack_tallies(text: str) -> Tallies:
+    return {zone: np.array(t + [0] * (SIZE - len(t)), np.int64) for zone, t in json.loads(text).items()}
+
+
+def _pack(cells: Ints, packer: zstandard.ZstdCompressor) -> bytes:
+    """Little-endian integers, with like bytes together."""
+    return packer.compress(cells.astype("<i8").view(np.uint8).reshape(-1, 8).T.tobytes()) if cells.any() else b""
+
+
+def _unpack(data: bytes) -> Ints:
+    if not data:
+        return np.zeros(PATCH * PATCH, np.int64)
+    return np.frombuffer(zstandard.decompress(data), np.uint8).reshape(8, -1).T.copy().view("<i8").ravel()

@@ -1,0 +1,126 @@
+"""Regions in the record. A version never changes, so every decision stays explained."""
+
+from functools import lru_cache
+
+from sqlalchemy import Connection, select
+
+from uspace_platform.database import Database, insert_new, inserting
+from uspace_platform.models import LayerConfig, RegionChange, RegionConfig
+from uspace_platform.store.audit import text_digest
+from uspace_platform.store.maps import MapStore
+from uspace_platform.tables import blobs, region_versions, regions
+from uspace_platform.work import Work
+from uspace_risk.domain.zone import Zone
+from uspace_risk.errors import InputError
+from uspace_risk.region import PopulationLayer, Region
+
+MAX_ZONES = 20_000
+_VERSIONS = select(regions.c.name, regions.c.version)
+
+
+class RegionStore:
+    def __init__(self, database: Database, maps: MapStore) -> None:
+        self._database, self.maps = database, maps
+        self._zones: dict[str, Zone] = {}
+        self.config = lru_cache(maxsize=64)(self._config)
+        self.load = lru_cache(maxsize=16)(self._load)
+
+    def versions(self) -> dict[str, int]:
+        """Each region's present version."""
+        with self._database.reading() as connection:
+            return {row.name: row.version for row in connection.execute(_VERSIONS)}
+
+    def create(self, work: Work, name: str, config: RegionConfig, actor: str) -> bool:
+        """False if the region exists."""
+        row = {"name": name, "version": 0, "epoch": 0, "lease_until": 0, "sequence": 0, "checkpoint": 0}
+        statement = inserting(work.connection, regions).values(row).on_conflict_do_nothing()
+        if work.connection.scalar(statement.returning(regions.c.name)) is None:
+            return False
+        self.save(work, name, 1, config, actor)
+        return True
+
+    def store(self, region: Region) -> RegionConfig:
+        """Store a region's maps, and return what describes it."""
+        save = self.maps.save
+        change = RegionChange(
+            policy=region.policy,
+            layers={
+                f"layer-{n}": LayerConfig(population=save(x.population), hours=x.hours)
+                for n, x in enumerate(region.layers, 1)
+            },
+            unsheltered_map=region.unsheltered_map and save(region.unsheltered_map),
+            put_zones=tuple(region.zones),
+        )
+        return self.changed(RegionConfig(population=save(region.population)), change)
+
+    def changed(self, config: RegionConfig, change: RegionChange) -> RegionConfig:
+        if missing := [name for name in change.delete_zones if name not in config.zones]:
+            raise InputError(f"The region has no zone '{missing[0]}'.")
+        zones = {name: digest for name, digest in config.zones.items() if name not in change.delete_zones}
+        for zone in change.put_zones:
+            zones[zone.id] = digest = zone.digest()
+            self._zones[digest] = zone
+        if len(zones) > MAX_ZONES:
+            raise InputError(f"A region holds at most {MAX_ZONES:,} zones. Delete some first.")
+        replaced = {
+            name: value
+            for name, value in change
+            if name in RegionConfig.model_fields and value is not None and not isinstance(value, dict)
+        }
+        merged = {
+            name: {key: item for key, item in (getattr(config, name) | value).items() if item is not None}
+            for name, value in change
+            if isinstance(value, dict)
+        }
+        return config.model_copy(update={**replaced, **merged, "zones": dict(sorted(zones.items()))})
+
+    def build(self, config: RegionConfig) -> Region:
+        load = self.maps.load
+        return Region(
+            load(config.population),
+            config.policy,
+            self._zones_by_digest(list(config.zones.values())),
+            [PopulationLayer(load(layer.population), layer.hours) for _, layer in sorted(config.layers.items())],
+            load(config.unsheltered_map) if config.unsheltered_map else None,
+        )
+
+    def save(self, work: Work, name: str, version: int, config: RegionConfig, actor: str) -> None:
+        """The config's zones must have been through `changed` or `build`."""
+        connection, text = work.connection, config.model_dump_json()
+        before = _stored_config(connection, name, version - 1)
+        new_zones = set(config.zones.values()) - set(before.zones.values() if before else ())
+        rows = [
+            {"key": f"zone/{d}", "data": self._zones[d].model_dump_json(exclude_none=True).encode()} for d in new_zones
+        ]
+        insert_new(connection, blobs, rows)
+        row = {"region": name, "version": version, "config": text, "created_at": work.now, "actor": actor}
+        connection.execute(region_versions.insert(), row)
+        connection.execute(regions.update().where(regions.c.name == name).values(version=version))
+        changed = [field for field, value in config if before is None or getattr(before, field) != value]
+        work.audit(actor, "region.changed", name, version=version, changed=changed, digest=text_digest(text))
+
+    def _config(self, name: str, version: int) -> RegionConfig:
+        with self._database.reading() as connection:
+            config = _stored_config(connection, name, version)
+        if config is None:
+            raise InputError(f"There is no version {version} of a region '{name}'.")
+        return config
+
+    def _load(self, name: str, version: int) -> Region:
+        return self.build(self.config(name, version))
+
+    def _zones_by_digest(self, digests: list[str]) -> list[Zone]:
+        missing = [f"zone/{digest}" for digest in digests if digest not in self._zones]
+        for first in range(0, len(missing), 500):
+            with self._database.reading() as connection:
+                rows = connection.execute(select(blobs).where(blobs.c.key.in_(missing[first : first + 500]))).all()
+            self._zones |= {row.key.removeprefix("zone/"): Zone.model_validate_json(row.data) for row in rows}
+        return [self._zones[digest] for digest in digests]
+
+
+def _stored_config(connection: Connection, name: str, version: int) -> RegionConfig | None:
+    query = select(region_versions.c.config).where(
+        region_versions.c.region == name, region_versions.c.version == version
+    )
+    text = connection.scalar(query)
+    return None if text is None else RegionConfig.model_validate_json(text)

@@ -1,0 +1,286 @@
+"""The record's tables. A change here needs a migration; a test compares the two."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    text,
+)
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC, which SQLite would otherwise hand back without its zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+metadata = MetaData(
+    naming_convention={
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _key(name: str, kind: Any = Text) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _needed(name: str, kind: Any = Text, **options: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, **options)
+
+
+def _bounds(nullable: bool) -> list[Column[Any]]:
+    """A box on the region's plane."""
+    return [Column(edge, Double, nullable=nullable) for edge in ("west", "south", "east", "north")]
+
+
+def _where(condition: str) -> dict[str, Any]:
+    return {"sqlite_where": text(condition), "postgresql_where": text(condition)}
+
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    _key("id"),
+    _needed("digest", unique=True),
+    _needed("name"),
+    _needed("role"),
+    _needed("ussp"),
+    _needed("created_at", Moment),
+    Column("revoked_at", Moment),
+)
+
+maps = Table("maps", metadata, _key("version"), _needed("info"))
+map_tiles = Table("map_tiles", metadata, _key("version"), _key("name"), _needed("data", LargeBinary))
+
+# Footprints, zones, and events too large for the bus. Only the last kind has an expiry.
+blobs = Table(
+    "blobs",
+    metadata,
+    _key("key"),
+    _needed("data", LargeBinary),
+    Column("expires_at", Moment),
+    Index(None, "expires_at", **_where("expires_at IS NOT NULL")),
+)
+
+regions = Table(
+    "regions",
+    metadata,
+    _key("name"),
+    _needed("version", Integer),
+    # The fence: a writer's transactions commit only while its epoch is the region's.
+    _needed("epoch", BigInteger),
+    _needed("lease_until", Double),
+    # The ledger's changes are numbered. ledger_patches and ledger_days hold all up to `checkpoint`.
+    _needed("sequence", BigInteger),
+    _needed("checkpoint", BigInteger),
+)
+
+region_versions = Table(
+    "region_versions",
+    metadata,
+    _key("region"),
+    _key("version", Integer),
+    _needed("config"),
+    _needed("created_at", Moment),
+    _needed("actor"),
+)
+
+# The gateway's outbox and the ledger's inbox in one: a request is sent until it has an outcome.
+requests = Table(
+    "requests",
+    metadata,
+    _key("key"),
+    _needed("ussp"),
+    _needed("topic"),
+    _needed("partition_key"),
+    _needed("body", LargeBinary),
+    _needed("due_at", Double),
+    Column("done_at", Moment),
+    Column("outcome", Text),
+    Index(None, "due_at", **_where("done_at IS NULL")),
+    Index(None, "done_at", **_where("done_at IS NOT NULL")),
+)
+
+flights = Table(
+    "flights",
+    metadata,
+    _key("key"),
+    _needed("ussp"),
+    _needed("id"),
+    _needed("region"),
+    _needed("operator"),
+    _needed("digest"),
+    _needed("request"),
+    _needed("state"),
+    _needed("revision", Integer),
+    _needed("submitted_at", Moment),
+    Column("decision", Text),
+    Column("authorisation", JSON(none_as_null=True)),
+    Column("booking", Text),
+    Column("start_at", Moment),
+    Column("end_at", Moment),
+    Column("expected_fatalities", Double),
+    *_bounds(nullable=True),
+    UniqueConstraint("id", "ussp"),
+    Index(None, "submitted_at", "key"),
+    Index(None, "ussp", "submitted_at", "key"),
+    Index(None, "state", "end_at"),
+)
+
+# Every decision on a flight: its first, and each amendment and recheck. `flights.decision` is the one in force.
+decisions = Table(
+    "decisions",
+    metadata,
+    _key("key"),
+    _needed("flight", index=True),
+    _needed("purpose"),
+    _needed("region"),
+    _needed("region_version", Integer),
+    _needed("requested_at", Moment),
+    _needed("decided_at", Moment),
+    _needed("approved", Boolean),
+    _needed("plan"),
+    _needed("result"),
+)
+
+# Also the ledger's journal: a reader at any sequence number can tell what came and went since.
+bookings = Table(
+    "bookings",
+    metadata,
+    _key("key"),
+    _needed("region"),
+    _needed("flight"),
+    _needed("added", BigInteger),
+    Column("removed", BigInteger),
+    _needed("operator"),
+    _needed("start_at", Moment),
+    _needed("end_at", Moment),
+    _needed("mass_kg", Double),
+    _needed("harm_m2", Double),
+    _needed("seconds_above_limit", Double),
+    *_bounds(nullable=False),
+    _needed("tallies"),
+    Index(None, "region", "added"),
+    Index(None, "region", "removed", **_where("removed IS NOT NULL")),
+    Index(None, "region", "end_at"),
+)
+
+ledger_patches = Table(
+    "ledger_patches",
+    metadata,
+    _key("region"),
+    _key("key", BigInteger),
+    _needed("sequence", BigInteger),
+    _needed("cells", LargeBinary),
+)
+
+ledger_days = Table(
+    "ledger_days",
+    metadata,
+    _key("region"),
+    _key("zone"),
+    _key("day", Date),
+    _key("operator"),
+    _needed("tally", LargeBinary),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    _key("id"),
+    _needed("type"),
+    _needed("severity"),
+    _needed("region"),
+    Column("zone_id", Text),
+    Column("flight_id", Text),
+    Column("ussp", Text),
+    Column("operator", Text),
+    _needed("message"),
+    *(Column(name, Double) for name in ("value", "limit", "lat", "lon")),
+    _needed("raised_at", Moment),
+    Column("cleared_at", Moment),
+    Column("acknowledged_at", Moment),
+    Column("acknowledged_by", Text),
+    Index(None, "raised_at", "id"),
+    Index(None, "region", "type", **_where("cleared_at IS NULL")),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    _key("id"),
+    _needed("topic"),
+    _needed("partition_key"),
+    _needed("body", LargeBinary),
+    _needed("due_at", Double),
+)
+
+# One row. Taking numbers from it locks it, so the logs below have no gaps and commit in order.
+counters = Table(
+    "counters",
+    metadata,
+    _key("id", Integer),
+    _needed("events", BigInteger),
+    _needed("audit", BigInteger),
+    _needed("audit_hash"),
+)
+
+event_log = Table(
+    "event_log",
+    metadata,
+    _key("sequence", BigInteger),
+    _needed("name"),
+    Column("ussp", Text),
+    _needed("body", LargeBinary),
+    _needed("created_at", Moment, index=True),
+)
+
+audit_log = Table(
+    "audit_log",
+    metadata,
+    _key("sequence", BigInteger),
+    _needed("time"),
+    _needed("actor"),
+    _needed("action"),
+    _needed("subject"),
+    _needed("detail"),
+    _needed("hash"),
+)
+
+dead_letters = Table(
+    "dead_letters",
+    metadata,
+    _key("id"),
+    _needed("consumer"),
+    _needed("topic"),
+    _needed("partition_key"),
+    _needed("body", LargeBinary),
+    _needed("reason"),
+    _needed("created_at", Moment),
+    Column("replayed_at", Moment),
+)

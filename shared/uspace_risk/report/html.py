@@ -1,0 +1,86 @@
+"""One self-contained, printable page for an authority to check."""
+
+import json
+from collections.abc import Callable
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from uspace_risk.assessment import Assessment
+from uspace_risk.domain.aircraft import Aircraft
+from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.result import Result
+from uspace_risk.region import Region
+from uspace_risk.report.drawing import as_data_uri
+from uspace_risk.report.flight_figures import footprint_figure, rate_figure
+from uspace_risk.sora import critical_area as models
+from uspace_risk.sora.sail import OSOS
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("uspace_risk.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_FILTERS: dict[str, Callable[..., object]] = {
+    "sci": lambda value: f"{value:.2e}" if value else "0",
+    "whole": lambda value: f"{value:,.0f}",
+    "tenths": lambda value: f"{value:,.1f}",
+    "or_none": lambda value, text="outside SORA": text if value is None else value,
+    "words": lambda name: name.replace("_", " "),
+}
+_TEMPLATES.filters.update(_FILTERS)
+_DEBRIS_RATIO = 4.0  # for the FAA model's column only; Annex F gives no value
+
+
+def render_report(plan: Plan, result: Result, assessment: Assessment, region: Region) -> str:
+    """The figures come from `assessment`, and every number from `result`, which may be a stored one."""
+    flight, volumes, sora, risk = assessment.flight, assessment.volumes, result.sora, result.risk
+    context: dict[str, object] = {"assessed": False}
+    if flight and volumes and sora and risk:
+        context = {
+            "assessed": True,
+            "path": flight.path,
+            "footprint_figure": as_data_uri(footprint_figure(flight, volumes, region, sora, risk)),
+            "rate_figure": as_data_uri(rate_figure(flight, risk, region.policy.fatality_rate_limit_per_hour)),
+            "areas": _critical_areas(plan.aircraft, flight.path.top_m),
+            "impact": models.sora_impact(plan.aircraft),
+            "deflagration": plan.aircraft.fuel_kg and models.deflagration_area_m2(plan.aircraft.fuel_kg),
+            "edits": [
+                zone
+                for zone in region.zones
+                if zone.properties.kind in ("map_correction", "controlled_ground_area", "assembly", "airspace")
+                and zone.properties.overlaps(flight.path.start, flight.path.end)
+                and region.shapes[zone.id].intersects(volumes.adjacent_limit)
+            ],
+        }
+    return _TEMPLATES.get_template("report.html").render(
+        context,
+        plan=plan,
+        result=result,
+        sora=sora,
+        risk=risk,
+        region=region,
+        oso_topics={number: topic for number, (_, topic) in OSOS.items()},
+        debris_ratio=_DEBRIS_RATIO,
+        plan_json=json.dumps(plan.to_dict(), ensure_ascii=False),
+        policy_json=region.policy.model_dump_json(),
+        software=version("uspace-risk"),
+    )
+
+
+def _critical_areas(aircraft: Aircraft, height_m: float) -> dict[str, tuple[models.Impact, list[float]]]:
+    return {
+        name: (
+            impact,
+            [
+                models.jarus_area_m2(impact),
+                models.rcc_area_m2(impact, aircraft.dimension_m),
+                models.rti_area_m2(impact),
+                models.faa_area_m2(impact, _DEBRIS_RATIO),
+                models.nawcad_area_m2(impact),
+            ],
+        )
+        for name, impact in models.descent_scenarios(aircraft, height_m).items()
+    }

@@ -1,0 +1,23 @@
+"""Loading the compiled code ahead of the first real flight."""
+
+from functools import cache
+
+from uspace_risk.assessment import assess_flight
+from uspace_risk.cumulative.ledger import Ledger
+from uspace_risk.decision import decide
+from uspace_risk.domain.plan import Plan
+from uspace_risk.hazard.footprint import Footprint
+from uspace_risk.population.descriptors import uniform_population
+from uspace_risk.region import Region
+
+
+@cache
+def warm_up() -> None:
+    """The first call after an installation compiles, which takes most of a minute."""
+    region = Region(uniform_population(100, 0, 0, radius_m=2000))
+    route = [{"lat": 0, "lon": lon, "height_m": height} for lon, height in ((0, 0), (0, 5), (0.001, 5))]
+    aircraft = {"type": "vtol", "mass_kg": 2, "dimension_m": 1, "max_speed_ms": 10, "range_m": 1000}
+    assessment = assess_flight(Plan.parse({"aircraft": aircraft, "route": route}), region)
+    decide(assessment, Ledger(region), book=False)
+    if assessment.flight:
+        Footprint.from_bytes(assessment.flight.booking.footprint.to_bytes())
