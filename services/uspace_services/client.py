@@ -11,7 +11,9 @@ from uspace_platform.models import Alert, FlightView, Outcome
 from uspace_risk.cumulative.ledger import RiskSummary
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
+from uspace_risk.domain.telemetry import State
 from uspace_risk.errors import UspaceRiskError
+from uspace_risk.routing.routes import Routes
 
 __all__ = ["Alert", "ApiError", "Client", "FlightView"]
 
@@ -65,12 +67,28 @@ class Client:
     def cancel(self, flight_id: str) -> FlightView:
         return self._step(flight_id, "cancel")
 
+    def activate(self, flight_id: str, wind: Mapping[str, float] | None = None) -> FlightView:
+        """Raises ApiError with status 409 if the flight no longer passes."""
+        return self._step(flight_id, "activate", json={"wind": wind and dict(wind)})
+
+    def send_states(self, flight_id: str, states: Iterable[State | Mapping[str, Any]]) -> int:
+        """Returns how many were taken."""
+        body = {"states": [state.to_dict() if isinstance(state, State) else dict(state) for state in states]}
+        return int(self.request("POST", f"{_flight_path(flight_id)}/telemetry", json=body).json()["accepted"])
+
+    def end(self, flight_id: str) -> FlightView:
+        return self._step(flight_id, "end")
+
+    def routes(self, plan: PlanLike) -> Routes:
+        return Routes.model_validate(self.request("POST", "/v1/routes", json=_plain(plan)).json())
+
     def risk(self, region: str = "default") -> RiskSummary:
         return RiskSummary.model_validate(self.request("GET", f"/v1/regions/{region}/risk").json())
 
-    def alerts(self, *, active: bool | None = None) -> Iterator[Alert]:
+    def alerts(self, *, active: bool | None = None, flight_id: str | None = None) -> Iterator[Alert]:
         """Newest first."""
-        return map(Alert.model_validate, self.pages("/v1/alerts", {} if active is None else {"active": active}))
+        wanted = {name: value for name, value in (("active", active), ("flight_id", flight_id)) if value is not None}
+        return map(Alert.model_validate, self.pages("/v1/alerts", wanted))
 
     def pages(self, path: str, params: Mapping[str, Any]) -> Iterator[Any]:
         """The items of any list."""

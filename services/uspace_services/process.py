@@ -19,6 +19,8 @@ from uspace_services.gateway.app import create_app
 from uspace_services.gateway.context import Gateway
 from uspace_services.gateway.service import run_gateway
 from uspace_services.ledger.service import LedgerService
+from uspace_services.monitor.service import Monitor
+from uspace_services.notifier.service import Notifier
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,12 @@ class Worker(Protocol):
     async def run(self) -> None: ...
 
 
-WORKERS: dict[str, Callable[[Runtime], Worker]] = {"assessor": Assessor, "ledger": LedgerService}
+WORKERS: dict[str, Callable[[Runtime], Worker]] = {
+    "assessor": Assessor,
+    "ledger": LedgerService,
+    "monitor": Monitor,
+    "notifier": Notifier,
+}
 SERVICES = ("gateway", *WORKERS)
 _DRAIN_S = 25.0
 

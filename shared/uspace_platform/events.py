@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import zlib
 from datetime import datetime
 from enum import StrEnum
 from functools import cache
@@ -9,13 +10,16 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, create_model
 
-from uspace_platform.models import Alert, FlightView, Outcome, RegionChange, Thresholds
+from uspace_platform.models import Alert, FlightView, Flown, Outcome, RegionChange, Thresholds
 from uspace_risk.cumulative.booking import Booking
 from uspace_risk.domain.base import Record
 from uspace_risk.domain.result import Result
+from uspace_risk.domain.telemetry import State
 from uspace_risk.hazard.footprint import Footprint
 
 VERSION = "v1"
+OWN_TOPICS = ("plans", "telemetry", "events")
+_SHARDS = 48
 
 
 class Topic(StrEnum):
@@ -29,6 +33,16 @@ class Topic(StrEnum):
     ALERTS = "alerts"
     TELEMETRY = "telemetry"
     DEAD_LETTERS = "dead-letters"
+
+
+def own_topic(ussp: str, name: str) -> str:
+    """A USSP writes the first two and reads the last. The broker's ACLs on them are what identifies it."""
+    return f"ussp.{ussp}.{name}"
+
+
+def shard_of(flight: str) -> str:
+    """The key of a flight's telemetry. Flights share keys, so that many travel in one message."""
+    return str(zlib.crc32(flight.encode()) % _SHARDS)
 
 
 def new_id() -> str:
@@ -139,6 +153,7 @@ class PackedBooking(Record):
     mass_kg: float
     harm_m2: float
     seconds_above_limit: float
+    unsheltered: float | None = None
 
     @classmethod
     def of(cls, booking: Booking) -> "PackedBooking":
@@ -170,6 +185,72 @@ class CancelRequested(Request):
     topic = Topic.COMMANDS
 
     flight: str
+
+
+class ContingencyDeclared(Request):
+    """A flight in the air cannot return to its plan."""
+
+    name = "flight.contingency_declared"
+    topic = Topic.COMMANDS
+
+    flight: str
+
+
+class TelemetryReceived(Event):
+    """States of flights in the air, by each flight's key in the record."""
+
+    name = "telemetry.received"
+    topic = Topic.TELEMETRY
+
+    states: dict[str, list[State]]
+    received_at: datetime
+
+    @property
+    def key(self) -> str:
+        return shard_of(next(iter(self.states)))
+
+
+class EndRequested(Request):
+    """A flight has landed. This follows its telemetry on the same partition."""
+
+    name = "flight.end_requested"
+    topic = Topic.TELEMETRY
+
+    flight: str
+
+    @property
+    def key(self) -> str:
+        return shard_of(self.flight)
+
+
+class FlightFlown(Request):
+    """A flight has ended. Without a booking, that of its plan stands."""
+
+    name = "flight.flown"
+    topic = Topic.COMMANDS
+
+    flight: str
+    booking: PackedBooking | None = None
+    flown: Flown | None = None
+    reason: str
+
+
+class ConformanceChanged(Event):
+    """The monitor finds a flight on its plan again, off it, or past returning to it."""
+
+    name = "flight.conformance_changed"
+    topic = Topic.COMMANDS
+
+    region: str
+    flight: str
+    state: Literal["activated", "nonconforming", "contingent"]
+    serial: int
+    """Counts the flight's changes, so that a late one is passed over."""
+    reason: str
+
+    @property
+    def key(self) -> str:
+        return self.region
 
 
 class RegionChangeRequested(Request):
@@ -224,6 +305,27 @@ class FlightChanged(_AboutAFlight):
     name = "flight.changed"
 
     reason: str
+
+
+class MessageRefused(Event):
+    """A message on a USSP's own topic was refused, as it would have been over HTTP."""
+
+    name = "message.refused"
+    topic = Topic.DECIDED
+    public = True
+
+    ussp: str
+    message_key: str
+    status: int
+    detail: str
+
+    @property
+    def key(self) -> str:
+        return self.ussp
+
+    @property
+    def owner(self) -> str:
+        return self.ussp
 
 
 class _AboutAnAlert(Event):

@@ -17,3 +17,5 @@ LEDGER_WRITER = Gauge("uspace_ledger_writer", "1 while this process writes the r
 BACKLOG = Gauge("uspace_backlog", "Requests that this gateway holds unfinished")
 HTTP_REQUESTS = Counter("uspace_http_requests", "HTTP requests", ["route", "status"])
 ALERTS = Counter("uspace_alerts", "Alerts raised", ["type"])
+STATES = Counter("uspace_states", "Telemetry states that the monitor took")
+DELIVERIES = Counter("uspace_webhook_attempts", "Attempts to deliver a webhook", ["outcome"])

@@ -8,8 +8,9 @@ from pydantic import Field
 from uspace_risk.domain.base import Document, Identifier, Record
 from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.policy import Policy
-from uspace_risk.domain.result import Check, Result, Risk, Sora, Versions
+from uspace_risk.domain.result import Findings, Result
 from uspace_risk.domain.zone import Zone
+from uspace_risk.tracking.conformance import Area
 
 FlightState = Literal[
     "submitted",
@@ -38,9 +39,16 @@ class Authorisation(Record):
     deviation_thresholds: Thresholds
 
 
-class FlightView(Record):
-    """A result, with the flight's place in its life cycle."""
+class Flown(Record):
+    """What is on the ledger in place of the plan."""
 
+    expected_fatalities: float
+    duration_s: float
+    length_m: float
+    states: int
+
+
+class _Standing(Record):
     id: str
     ussp: str
     region: str
@@ -49,14 +57,12 @@ class FlightView(Record):
     decision: Literal["approved", "rejected"] | None = None
     """Null until the flight is decided."""
     authorisation: Authorisation | None = None
-    checks: list[Check] = []
-    sora: Sora | None = None
-    risk: Risk | None = None
-    warnings: list[str] = []
-    assumptions: list[str] = []
-    start: datetime | None = None
-    end: datetime | None = None
-    versions: Versions | None = None
+    flown: Flown | None = None
+    """Once a flight with telemetry has ended."""
+
+
+class FlightView(Findings, _Standing):
+    """A result, with the flight's place in its life cycle."""
 
 
 class Outcome(Record):
@@ -91,6 +97,42 @@ class Alert(Record):
     acknowledged_by: str | None = None
 
 
+class Observation(Record):
+    """One state, and what the monitor made of it."""
+
+    time: datetime
+    lat: float
+    lon: float
+    height_m: float | None
+    """Above the ground. Null if unknown."""
+    track_deg: float | None
+    area: Area
+    aside_m: float
+    """Outside the flight geography."""
+    off_height_m: float
+    off_time_s: float
+    rate_per_hour: float
+    """Expected fatalities, were the aircraft to go on like this here."""
+    impact_lat: float
+    impact_lon: float
+    impact_radius_m: float
+    """Where it would come down, and about how far from there."""
+
+
+class LiveFlight(Record):
+    id: str
+    ussp: str
+    region: str
+    operator: str
+    state: FlightState
+    alerts: list[str]
+    """The types of the monitor's alerts that are open."""
+    latest: Observation | None
+
+
+Attachment = Literal["terrain", "geoid", "registry", "air_traffic", "air_intensity"]
+
+
 class LayerConfig(Document):
     population: str
     hours: Hours
@@ -105,10 +147,11 @@ class RegionConfig(Document):
     layers: dict[str, LayerConfig] = {}
     unsheltered_map: str | None = None
     zones: dict[str, str] = {}
+    attachments: dict[Attachment, str] = {}
 
 
 class RegionChange(Document):
-    """What is given replaces what the region had. Null in `layers` removes that layer."""
+    """What is given replaces what the region had. Null in `layers` or `attachments` removes that one."""
 
     population: str | None = None
     policy: Policy | None = None
@@ -116,3 +159,4 @@ class RegionChange(Document):
     unsheltered_map: str | None = None
     put_zones: Annotated[tuple[Zone, ...], Field(max_length=20_000)] = ()
     delete_zones: tuple[Identifier, ...] = ()
+    attachments: dict[Attachment, str | None] = {}

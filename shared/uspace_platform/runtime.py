@@ -15,7 +15,7 @@ from sqlalchemy import Connection, select
 from uspace_platform.bus.base import MAX_MESSAGE_BYTES, Bus, Message
 from uspace_platform.database import Database, insert_new
 from uspace_platform.errors import UnavailableError
-from uspace_platform.events import Envelope, Event, Topic, decode, new_id
+from uspace_platform.events import OWN_TOPICS, Envelope, Event, Topic, decode, new_id, own_topic
 from uspace_platform.metrics import RETRIES
 from uspace_platform.settings import Settings
 from uspace_platform.store.maps import MapStore
@@ -82,8 +82,9 @@ class Runtime(Records):
         self._wake = asyncio.Event()
         self._next_sweep = 0.0
 
-    async def start(self, topics: Sequence[str] = ()) -> None:
+    async def start(self) -> None:
         """Waits for the servers, however long they take."""
+        topics = [own_topic(ussp, name) for ussp in self.settings.kafka_ussps for name in OWN_TOPICS]
         await self.persistently(lambda: asyncio.to_thread(self.database.migrate))
         await self.persistently(lambda: self.bus.prepare([*Topic, *topics]))
 

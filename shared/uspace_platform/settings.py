@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import Field, IPvAnyNetwork, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from uspace_risk.domain.base import Slug
@@ -77,9 +77,30 @@ class Settings(BaseSettings):
     keep_decisions_days: Annotated[int, Field(ge=400)] = 1826
     """Flights and their decisions are deleted this long after they end. It must outlast the ledger's year."""
     keep_events_days: Count = 7
-    """How far back the event stream can resume, and how long a request's outcome can be fetched."""
+    """How far back the event stream can resume, and how long outcomes and webhook deliveries are kept."""
 
-    @field_validator("kafka_ussps", "ledger_regions", mode="before")
+    keep_telemetry_days: Annotated[int, Field(ge=30)] = 30
+    """After a flight ends. Regulation 2021/664 asks for at least 30."""
+    requests_per_s: Count = 1000
+    """For each key at each gateway, in bursts of twice as many. Past it comes 429."""
+    states_per_s: Count = 2500
+    """Telemetry of each USSP at each gateway, in bursts of 20,000."""
+    oauth_keys: str | None = None
+    """A JSON Web Key Set, as a file or an https URL. With it, bearer tokens are accepted beside keys."""
+    oauth_issuer: str | None = None
+    """What a token's `iss` must be."""
+    oauth_audience: str | None = None
+    """What a token's `aud` must hold."""
+    oauth_ussp_claim: str = "sub"
+    """The claim that names a token's USSP."""
+    webhook_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
+    """Private networks that webhooks may go to, such as `10.2.0.0/16`, separated by commas."""
+    tile_url: Annotated[str, Field(pattern=r"^https?://[A-Za-z0-9.:-]+/[^\s;,]*$")] | None = None
+    """A base map for the dashboard, with `{z}`, `{x}` and `{y}`. Default: none."""
+    tile_credit: str = ""
+    """The base map's attribution, as plain text."""
+
+    @field_validator("kafka_ussps", "ledger_regions", "webhook_networks", mode="before")
     @classmethod
     def _split(cls, value: object) -> object:
         return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value

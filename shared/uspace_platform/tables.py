@@ -77,7 +77,7 @@ api_keys = Table(
 maps = Table("maps", metadata, _key("version"), _needed("info"))
 map_tiles = Table("map_tiles", metadata, _key("version"), _key("name"), _needed("data", LargeBinary))
 
-# Footprints, zones, and events too large for the bus. Only the last kind has an expiry.
+# Footprints, zones, attachments, and events too large for the bus. Only the last kind has an expiry.
 blobs = Table(
     "blobs",
     metadata,
@@ -142,6 +142,8 @@ flights = Table(
     Column("decision", Text),
     Column("authorisation", JSON(none_as_null=True)),
     Column("booking", Text),
+    Column("flown", JSON(none_as_null=True)),
+    Column("conformance_serial", Integer),
     Column("start_at", Moment),
     Column("end_at", Moment),
     Column("expected_fatalities", Double),
@@ -183,6 +185,7 @@ bookings = Table(
     _needed("mass_kg", Double),
     _needed("harm_m2", Double),
     _needed("seconds_above_limit", Double),
+    Column("unsheltered", Double),
     *_bounds(nullable=False),
     _needed("tallies"),
     Index(None, "region", "added"),
@@ -228,6 +231,77 @@ alerts = Table(
     Column("acknowledged_by", Text),
     Index(None, "raised_at", "id"),
     Index(None, "region", "type", **_where("cleared_at IS NULL")),
+)
+
+# The monitor's memory of a flight. `version` lets two monitors notice each other.
+tracks = Table(
+    "tracks",
+    metadata,
+    _key("flight"),
+    _needed("region"),
+    _needed("ussp"),
+    _needed("version", Integer),
+    _needed("memory"),
+    _needed("live"),
+    _needed("due_at", Double),
+    Column("ended_at", Moment),
+    Index(None, "region", **_where("ended_at IS NULL")),
+    Index(None, "ended_at", **_where("ended_at IS NOT NULL")),
+)
+
+telemetry = Table(
+    "telemetry",
+    metadata,
+    _key("flight"),
+    _key("time", Moment),
+    _needed("area"),
+    Column("height_m", Double),
+    Column("track_deg", Double),
+    *(
+        _needed(name, Double)
+        for name in (
+            "lat",
+            "lon",
+            "aside_m",
+            "off_height_m",
+            "off_time_s",
+            "rate_per_hour",
+            "impact_lat",
+            "impact_lon",
+            "impact_radius_m",
+        )
+    ),
+    sqlite_with_rowid=False,
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    _key("id"),
+    _needed("ussp"),
+    _needed("sees_all", Boolean),
+    _needed("url"),
+    _needed("secret"),
+    _needed("events", JSON),
+    _needed("created_at", Moment),
+    # One notifier at a time sends to a receiver.
+    _needed("busy_until", Double),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    _key("id"),
+    _needed("webhook"),
+    _needed("event"),
+    _needed("body", LargeBinary),
+    _needed("created_at", Moment, index=True),
+    _needed("status"),
+    _needed("attempts", Integer),
+    Column("last_answer", Text),
+    Column("due_at", Double),
+    Index(None, "webhook", "created_at", "id"),
+    Index(None, "webhook", "due_at", **_where("due_at IS NOT NULL")),
 )
 
 outbox = Table(

@@ -12,7 +12,7 @@ from uspace_risk.domain.result import Check, Result
 from uspace_risk.domain.zone import Zone
 from uspace_risk.errors import InputError, UspaceRiskError
 from uspace_risk.formats.documents import load_plan, load_policy, load_zones
-from uspace_risk.population.raster import load_population
+from uspace_risk.population.files import load_population
 from uspace_risk.region import Region
 
 __all__ = [

@@ -10,12 +10,12 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from uspace_risk.arrays import Ints
-from uspace_risk.assessment import fly
 from uspace_risk.cumulative.ledger import DayKey, Ledger
 from uspace_risk.domain.plan import Plan
 from uspace_risk.errors import InputError
-from uspace_risk.formats.documents import naming
-from uspace_risk.formats.text import parse_json
+from uspace_risk.flight import fly
+from uspace_risk.formats.missions import parse_plan
+from uspace_risk.formats.text import naming, parse_json
 from uspace_risk.region import Region
 from uspace_risk.warm_up import warm_up
 
@@ -96,7 +96,7 @@ def _book(chunk: list[Source], region: Region, repeat: int, now: datetime) -> _P
     ledger, unknown = Ledger(region), 0
     for name, plan in chunk:
         with naming(name):
-            flight = fly(Plan.parse(parse_json(plan)) if isinstance(plan, str) else plan, region, now)
+            flight = fly(parse_plan(parse_json(plan), region.aircraft) if isinstance(plan, str) else plan, region, now)
             ledger.add(ledger.entry_for(flight.booking), repeat)
         unknown += flight.hazard.unknown_share > region.policy.unknown_share_warning
     return _Part(len(chunk), unknown, list(ledger.grid.patches()), ledger.days)

@@ -4,16 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property, lru_cache
+from typing import Any
 
-from shapely import prepare
+from shapely import STRtree, prepare
 from shapely.geometry.base import BaseGeometry
 
+from uspace_risk.air.intensity import IntensityMap
+from uspace_risk.domain.air_traffic import AirTraffic
+from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.base import content_digest
 from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.policy import HEAVY_KG, Policy
-from uspace_risk.domain.zone import Zone, ZoneKind, ZoneProperties
+from uspace_risk.domain.registry import Registry
+from uspace_risk.domain.zone import GEOZONES, Zone, ZoneKind, ZoneProperties
 from uspace_risk.errors import InputError
 from uspace_risk.geo.grid import Grid
+from uspace_risk.geo.heights import Heights
 from uspace_risk.population.ground import Edit, Ground
 from uspace_risk.population.map import PopulationMap
 
@@ -38,6 +44,10 @@ class Region:
     layers: Sequence[PopulationLayer] = ()
     unsheltered_map: PopulationMap | None = None
     """The share of people without shelter from an aircraft under 25 kg."""
+    heights: Heights = Heights()  # noqa: RUF009 - it is immutable
+    registry: Registry | None = None
+    air_traffic: AirTraffic | None = None
+    air_intensity: IntensityMap | None = None
 
     def __post_init__(self) -> None:
         if any(other.grid != self.grid for other in self._maps):
@@ -53,6 +63,11 @@ class Region:
     def grid(self) -> Grid:
         return self.population.grid
 
+    @property
+    def aircraft(self) -> dict[str, Aircraft]:
+        """The registered ones."""
+        return self.registry.aircraft if self.registry else {}
+
     @cached_property
     def shapes(self) -> dict[str, BaseGeometry]:
         """Each zone on the region's plane."""
@@ -63,19 +78,55 @@ class Region:
         return shapes
 
     def zones_of(self, kind: ZoneKind) -> list[tuple[ZoneProperties, BaseGeometry]]:
-        return [(zone.properties, self.shapes[zone.id]) for zone in self.zones if zone.properties.kind == kind]
+        return self._by_kind.get(kind, [])
+
+    @property
+    def has_geozones(self) -> bool:
+        return bool(self._geozones[0])
+
+    def geozones_near(self, shape: BaseGeometry, distance_m: float) -> list[Zone]:
+        zones, index = self._geozones
+        return [zones[n] for n in sorted(index.query(shape, "dwithin", distance_m).tolist())] if zones else []
 
     @cached_property
-    def versions(self) -> dict[str, str]:
-        """Digests of the policy, the maps and the zones."""
+    def _geozones(self) -> tuple[list[Zone], STRtree]:
+        zones = [zone for zone in self.zones if zone.properties.kind in GEOZONES]
+        return zones, STRtree([self.shapes[zone.id] for zone in zones])
+
+    @cached_property
+    def _by_kind(self) -> dict[ZoneKind, list[tuple[ZoneProperties, BaseGeometry]]]:
+        kinds: dict[ZoneKind, list[tuple[ZoneProperties, BaseGeometry]]] = {}
+        for zone in self.zones:
+            kinds.setdefault(zone.properties.kind, []).append((zone.properties, self.shapes[zone.id]))
+        return kinds
+
+    @property
+    def attachments(self) -> dict[str, Any]:
+        """What the region has beside its maps, zones and policy."""
+        possible = {
+            "terrain": self.heights.terrain,
+            "geoid": self.heights.geoid,
+            "registry": self.registry,
+            "air_traffic": self.air_traffic,
+            "air_intensity": self.air_intensity,
+        }
+        return {name: item for name, item in possible.items() if item is not None}
+
+    @cached_property
+    def versions(self) -> dict[str, Any]:
+        """Digests of everything that bears on a decision."""
         maps = [m.info.version for m in self._maps] + [layer.hours.digest() for layer in self.layers]
         return {
             "policy": self.policy.digest(),
             "population": maps[0] if len(maps) == 1 else content_digest(maps),
             "zones": content_digest(sorted(zone.digest() for zone in self.zones)),
+            "others": {
+                name: str(float(x)) if isinstance(x, float | int) else x.digest()
+                for name, x in self.attachments.items()
+            },
         }
 
-    def ground_for(self, start: datetime, end: datetime, mass_kg: float) -> Ground:
+    def ground_for(self, start: datetime, end: datetime, mass_kg: float, unsheltered: float | None = None) -> Ground:
         """The people under an aircraft during a flight."""
         in_force = tuple(
             zone.id
@@ -86,13 +137,13 @@ class Region:
                 else zone.properties.overlaps(start, end)
             )
         )
-        return self._ground(self._maps_for(start, end), in_force, mass_kg >= HEAVY_KG)
+        return self._ground(self._maps_for(start, end), in_force, mass_kg >= HEAVY_KG, unsheltered)
 
     @property
     def residents(self) -> Ground:
         """The people who are always there: the region's own map with its corrections."""
         corrections = tuple(zone.id for zone in self._editing if zone.properties.kind == "map_correction")
-        return self._ground((self.population,), corrections, False)
+        return self._ground((self.population,), corrections, False, None)
 
     @cached_property
     def _maps(self) -> list[PopulationMap]:
@@ -116,7 +167,7 @@ class Region:
         return layers if layers and covered_until >= end else (self.population, *layers)
 
     @cached_property
-    def _ground(self) -> Callable[[tuple[PopulationMap, ...], tuple[str, ...], bool], Ground]:
+    def _ground(self) -> Callable[[tuple[PopulationMap, ...], tuple[str, ...], bool, float | None], Ground]:
         edits = {}
         for zone in self._editing:
             shape, people = self.shapes[zone.id], zone.properties.people
@@ -125,8 +176,10 @@ class Region:
         policy, unsheltered_map = self.policy, self.unsheltered_map
 
         @lru_cache(maxsize=8)
-        def ground(maps: tuple[PopulationMap, ...], zones: tuple[str, ...], heavy: bool) -> Ground:
-            share = policy.unsheltered_fraction or (1.0 if heavy else _UNSHELTERED_UNDER_25_KG)
-            return Ground(maps, share, tuple(edits[name] for name in zones), None if heavy else unsheltered_map)
+        def ground(maps: tuple[PopulationMap, ...], zones: tuple[str, ...], heavy: bool, given: float | None) -> Ground:
+            share = given or policy.unsheltered_fraction or (1.0 if heavy else _UNSHELTERED_UNDER_25_KG)
+            return Ground(
+                maps, share, tuple(edits[name] for name in zones), None if heavy or given else unsheltered_map
+            )
 
         return ground

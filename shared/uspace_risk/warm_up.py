@@ -9,6 +9,8 @@ from uspace_risk.domain.plan import Plan
 from uspace_risk.hazard.footprint import Footprint
 from uspace_risk.population.descriptors import uniform_population
 from uspace_risk.region import Region
+from uspace_risk.tracking.conformance import Corridor, Fix
+from uspace_risk.tracking.live import moment
 
 
 @cache
@@ -19,5 +21,7 @@ def warm_up() -> None:
     aircraft = {"type": "vtol", "mass_kg": 2, "dimension_m": 1, "max_speed_ms": 10, "range_m": 1000}
     assessment = assess_flight(Plan.parse({"aircraft": aircraft, "route": route}), region)
     decide(assessment, Ledger(region), book=False)
-    if assessment.flight:
-        Footprint.from_bytes(assessment.flight.booking.footprint.to_bytes())
+    if (flight := assessment.flight) and assessment.volumes:
+        Footprint.from_bytes(flight.booking.footprint.to_bytes())
+        Corridor(assessment.volumes, 10.0, 10.0).fit(Fix(0.0, 0.0, 0.0, 5.0))
+        moment(flight.modes, flight.wind, flight.ground, 0.0, 0.0, 0.0, 5.0, (1.0, 0.0, 0.0))

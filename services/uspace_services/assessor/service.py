@@ -55,7 +55,7 @@ class Assessor:
 def assess_submission(event: FlightSubmitted, region: Region, version: int) -> FlightAssessed:
     known = event.submission() | {"region_version": version}
     try:
-        assessment = assess_flight(Plan.parse(event.plan), region, event.now)
+        assessment = assess_flight(Plan.parse(event.plan), region, event.now, event.ussp)
     except InputError as error:
         return FlightAssessed(**known, result=Result.refusal(event.plan.get("id"), "plan", str(error)))
     if assessment.flight is None or (volumes := assessment.volumes) is None:

@@ -8,6 +8,7 @@ import tempfile
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import quote
 
 from rich.text import Text
 from typer import Option
@@ -75,6 +76,7 @@ def _is_taken(port: int) -> bool:
 
 
 def _tell(url: str, key: str, region: Region, past_flights: int, stopped: threading.Event) -> None:
+    from uspace_services.demo.fleet import Fleet
     from uspace_services.demo.story import Story
     from uspace_services.demo.traffic import Traffic
 
@@ -101,5 +103,9 @@ def _tell(url: str, key: str, region: Region, past_flights: int, stopped: thread
         out.print(
             f"\nThe year holds {summary.flights:,} flights and {summary.collective_risk:.2e} expected fatalities."
         )
+        fleet = Fleet(story)
+        fleet.take_off()
+        out.print(f"Dashboard:  {url}/#key={quote(key, safe='')}", soft_wrap=True)
         out.print(f"API:        curl -H 'Authorization: Bearer {key}' {url}/v1/regions/default/risk", soft_wrap=True)
-        out.print("Serving until Ctrl-C.")
+        out.print("Aircraft are in the air, and one of them strays. Serving until Ctrl-C.")
+        fleet.fly()

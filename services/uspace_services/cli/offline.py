@@ -11,31 +11,43 @@ from uspace_risk.assessment import assess_flight
 from uspace_risk.cumulative.contours import contours
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.decision import decide
+from uspace_risk.domain.plan import Plan
 from uspace_risk.errors import InputError
-from uspace_risk.formats.documents import load_plan, naming, plan_lines
+from uspace_risk.formats.documents import plan_lines
 from uspace_risk.formats.geotiff import write_individual_risk
 from uspace_risk.formats.outlines import volumes_geojson, volumes_kml
-from uspace_services.cli.options import Json, RegionOptions, grouped
+from uspace_risk.formats.text import naming
+from uspace_risk.routing.routes import Router
+from uspace_services.cli.options import Json, PlanOptions, RegionOptions, export, grouped
 from uspace_services.cli.terminal import REJECTED, err, out, print_json, progress, write_file, writing
 from uspace_services.cli.verdict import print_verdict
 
 
 @grouped
 def assess(
-    plan: Annotated[Path, Argument(help="The flight plan.")],
+    plan: Annotated[Path, Argument(help="The flight plan, or a mission file.")],
+    reading: PlanOptions,
     where: RegionOptions,
     as_json: Json = False,
     report: Annotated[Path | None, Option(help="Write a report in HTML.")] = None,
     volumes: Annotated[Path | None, Option(help="Write the SORA volumes, as .kml or .geojson.")] = None,
+    save: Annotated[
+        Path | None, Option(help="If it is approved, write the route as .json, .plan, .kml or .geojson.")
+    ] = None,
+    alternative: Annotated[bool, Option(help="If it is rejected, search for what would pass.")] = False,
 ) -> None:
     """Judge one flight by itself. Exit status 0 is approved, and 3 rejected."""
     if volumes and volumes.suffix.lower() not in (".kml", ".geojson", ".json"):
         raise InputError("--volumes must end in .kml or .geojson.")
-    flight = load_plan(plan)
+    flight = reading.load(plan, where)
     region = where.region(flight)
     with naming(plan.name):
         assessment = assess_flight(flight, region)
         result = decide(assessment, Ledger(region), book=False)
+        if alternative and not result.approved:
+            result = result.model_copy(update={"alternative": Router.of(region).alternative(flight, result)})
+    if save and (result.approved or (result.alternative and result.alternative.plan)):
+        export(Plan.parse(result.alternative.plan) if result.alternative else flight, save, region)
     if report:
         from uspace_risk.report.html import render_report  # Matplotlib is slow to import
 

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option, Typer
 
-from uspace_risk.domain.plan import Plan
 from uspace_risk.errors import InputError
-from uspace_risk.formats.documents import naming, plan_lines
-from uspace_risk.formats.text import parse_json
+from uspace_risk.formats.documents import plan_lines
+from uspace_risk.formats.text import naming, parse_json
 from uspace_services.cli.options import Json, RecordOptions, ServiceOptions, grouped
 from uspace_services.cli.terminal import FAILED, err, out, plain, print_json, print_table, progress, writing
 
@@ -77,8 +76,9 @@ def import_flights(
         """Why the flight is not booked."""
         try:
             with naming(f"Line {line[0]}"):
-                plan = Plan.parse(parse_json(line[1]))
-            flight = client.import_past_flight({"region": service.region} | plan.to_dict(), ussp)
+                if not isinstance(plan := parse_json(line[1]), dict):
+                    raise InputError("should be a plan with named fields")
+            flight = client.import_past_flight({"region": service.region} | plan, ussp)
         except InputError as error:
             return str(error)
         except ApiError as error:

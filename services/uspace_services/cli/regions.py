@@ -7,9 +7,12 @@ from urllib.parse import quote
 
 from typer import Argument, Option, Typer
 
-from uspace_risk.formats.documents import load_policy, load_zones
+from uspace_risk.domain.air_traffic import AirTraffic
+from uspace_risk.domain.registry import Registry
+from uspace_risk.domain.zone import ZoneKind
+from uspace_risk.formats.documents import load_document, load_policy
 from uspace_risk.formats.text import read_bytes
-from uspace_services.cli.options import Json, MapOptions, ServiceOptions, grouped, parse_layer
+from uspace_services.cli.options import Json, MapOptions, ServiceOptions, grouped, parse_geoid, parse_layer
 from uspace_services.cli.terminal import out, print_json, print_table, write_file
 
 region = Typer(name="region", no_args_is_help=True, help="Regions, with their maps and policies.")
@@ -94,12 +97,37 @@ def put_unsheltered(file: File, service: ServiceOptions) -> None:
     _upload(service, "/unsheltered", file, {})
 
 
+@region.command("attach")
+@grouped
+def attach(
+    kind: Annotated[Literal["terrain", "geoid", "registry", "air-traffic", "air-intensity"], Argument()],
+    source: Annotated[
+        str | None, Argument(metavar="[FILE]", help="For a geoid, also metres. Leave out to remove.")
+    ] = None,
+    *,
+    service: ServiceOptions,
+) -> None:
+    """Set or remove the region's terrain, geoid, registry or air traffic."""
+    if source is None:
+        change(service, "DELETE", f"/attachments/{kind}")
+    elif kind == "geoid" and isinstance(offset := parse_geoid(source), float):
+        change(service, "PUT", "/geoid", params={"offset_m": offset})
+    elif kind in ("registry", "air-traffic"):
+        document = load_document(source, Registry if kind == "registry" else AirTraffic)
+        change(service, "PUT", f"/{kind}", json=document.to_dict())
+    else:
+        _upload(service, f"/{kind}", Path(source), {})
+
+
 @zone.command("put")
 @grouped
-def put_zones(file: File, service: ServiceOptions) -> None:
+def put_zones(
+    file: File,
+    service: ServiceOptions,
+    zone_kind: Annotated[ZoneKind | None, Option(metavar="KIND", help="What plain GeoJSON or KML zones are.")] = None,
+) -> None:
     """Draw or replace the zones in a file, all in one version."""
-    features = [zone.model_dump(mode="json", exclude_none=True) for zone in load_zones(file)]
-    change(service, "POST", "/zones", json={"type": "FeatureCollection", "features": features})
+    change(service, "POST", "/zones", content=read_bytes(file), params={"kind": zone_kind} if zone_kind else {})
 
 
 @zone.command("delete")

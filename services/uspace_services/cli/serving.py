@@ -44,7 +44,7 @@ def serve(
 
 @grouped
 def run(
-    service: Annotated[Literal["gateway", "assessor", "ledger"], Argument()],
+    service: Annotated[Literal["gateway", "assessor", "ledger", "monitor", "notifier"], Argument()],
     first: RegionOptions,
     host: Host = None,
     port: Port = None,

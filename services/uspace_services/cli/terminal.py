@@ -1,13 +1,15 @@
 """Output. Results go to stdout; progress, notes and errors go to stderr."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numba.core import event
 from pydantic import BaseModel
 from rich.console import Console
@@ -15,7 +17,11 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from uspace_risk.errors import InputError
+from uspace_risk.geo.grid import Window
+from uspace_risk.population.map import PopulationMap
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 # No markup, so that users' text stays text.
 out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
@@ -57,6 +63,33 @@ def write_file(path: Path, content: str | bytes) -> None:
     with writing(path):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     err.print(f"Wrote {path}")
+
+
+def write_figure(path: Path, figure: "Figure") -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path.name} must end in .png, .svg or .pdf.")
+    with writing(path):
+        figure.savefig(path)
+    err.print(f"Wrote {path}")
+
+
+def print_preview(population: PopulationMap) -> None:
+    """The map in characters, by the iGRC table's bands."""
+    extent = population.extent
+    window = Window.around(extent.bounds, extent.cell_m * math.ceil(max(extent.width / 36, extent.height / 28)), -0.5)
+    people, known = population.read(window)[:, ::-1]
+    bands = np.searchsorted([5, 50, 500, 5000], people / known.clip(1e-9) * 1e6, "right")
+    for row, seen in zip(bands, known, strict=True):
+        out.print(
+            "".join(
+                2 * ("·░▒▓█"[band] if share > 0.01 else " ") for band, share in zip(row, seen, strict=True)
+            ).rstrip()
+        )
+    middle = population.grid.locate(*extent.centre_of(extent.height // 2, extent.width // 2))
+    out.print(
+        f"{extent.width * extent.cell_m / 1000:,.0f} km wide, around {middle}. People per km²: "
+        f"·· under 5, ░░ 50, ▒▒ 500, ▓▓ 5,000, ██ more."
+    )
 
 
 @contextmanager

@@ -3,13 +3,14 @@
 from rich.table import Table
 from rich.text import Text
 
+from uspace_platform.models import FlightView
 from uspace_risk.domain.result import Result
 from uspace_services.cli.terminal import out, plain
 
 
-def print_verdict(result: Result) -> None:
-    colour = "green" if result.approved else "red"
-    out.print(Text.assemble((result.decision.upper(), f"bold {colour}"), f"  {plain(result.id or '')}"))
+def print_verdict(result: Result | FlightView) -> None:
+    colour = "green" if result.decision == "approved" else "red"
+    out.print(Text.assemble((str(result.decision).upper(), f"bold {colour}"), f"  {plain(result.id or '')}"))
     lines = Table.grid(padding=(0, 2))
     if (sora := result.sora) and (risk := result.risk):
         igrc, final, sail, containment = (
@@ -30,6 +31,8 @@ def print_verdict(result: Result) -> None:
         lines.add_row(mark, check.name, Text(plain(check.message), "dim" if check.passed else ""))
     for warning in result.warnings:
         lines.add_row(Text("note", "yellow"), "", plain(warning))
+    if other := result.alternative:
+        lines.add_row(Text("next", "cyan"), "", plain("\n- ".join([other.message, *other.remedies])))
     for line in out.render_lines(lines, pad=False):
         text = Text.assemble(*((segment.text, segment.style or "") for segment in line))
         text.rstrip()

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from threading import Event
 
 from uspace_services.client import Client, FlightView
-from uspace_services.demo.traffic import Hub, Traffic
+from uspace_services.demo.traffic import AIRCRAFT, Hub, Traffic
 
 _REGION = "/v1/regions/default"
 
@@ -25,6 +25,7 @@ class Story:
             self.ussps[name] = stack.enter_context(Client(url, made["key"]))
 
     def draw_hubs(self) -> None:
+        self.authority.command("PUT", f"{_REGION}/registry", json={"aircraft": AIRCRAFT})
         for hub in self.traffic.hubs:
             name = hub.operator.removeprefix("synthetic-")
             zone = self.traffic.circle(

@@ -10,14 +10,27 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from uspace_platform.asyncapi import asyncapi
 from uspace_platform.metrics import HTTP_REQUESTS
 from uspace_platform.operations import operations_router
-from uspace_services.gateway import problems
+from uspace_services.gateway import dashboard, problems
 from uspace_services.gateway.bodies import DOCUMENTED
 from uspace_services.gateway.context import Gateway
-from uspace_services.gateway.routes import alerts, flights, keys, regions, reports, risk
+from uspace_services.gateway.routes import (
+    alerts,
+    attachments,
+    flights,
+    keys,
+    live,
+    maps,
+    planning,
+    regions,
+    reports,
+    risk,
+    webhooks,
+)
 
-_ROUTES = (flights, reports, risk, regions, alerts, keys)
+_ROUTES = (flights, live, planning, reports, maps, risk, regions, attachments, alerts, webhooks, keys)
 _HEADERS = ((b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"no-referrer"))
 
 
@@ -33,6 +46,9 @@ def create_app(gateway: Gateway, is_ready: Callable[[], bool]) -> FastAPI:
     for module in _ROUTES:
         app.include_router(module.router, prefix="/v1", responses=problems.RESPONSES)
     app.include_router(operations_router(gateway.runtime, is_ready))
+    events = cache(lambda: asyncapi(gateway.runtime.settings.namespace))
+    app.add_api_route("/asyncapi.json", lambda: events(), include_in_schema=False)
+    dashboard.install(app, gateway.runtime.settings.tile_url)
     problems.install(app)
     app.add_middleware(_Front, is_ready=is_ready)
     app.openapi = cache(lambda: _openapi(app))  # type: ignore[method-assign]

@@ -1,7 +1,10 @@
 """Request bodies: read within limits, then parsed by the same code as files."""
 
 import asyncio
+import tempfile
 from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from fastapi import Request
@@ -47,6 +50,17 @@ async def read_body(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
     return b"".join([chunk async for chunk in chunks(request, limit)])
 
 
+@asynccontextmanager
+async def uploaded(request: Request) -> AsyncIterator[Path]:
+    """A large body, as a temporary file."""
+    with tempfile.TemporaryDirectory(prefix="uspace-") as folder:
+        path = Path(folder) / "upload"
+        with path.open("wb") as file:
+            async for chunk in chunks(request, MAX_MAP_BYTES):
+                file.write(chunk)
+        yield path
+
+
 def json_in(body: bytes) -> Any:
     try:
         return parse_json(decode(body, names_matter=True))
@@ -70,7 +84,7 @@ def json_body(model: type[BaseModel], *, required: bool = True) -> dict[str, Any
     return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
 
 
-FILE_BODY = {
+FILE_BODY: dict[str, Any] = {
     "requestBody": {
         "required": True,
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},

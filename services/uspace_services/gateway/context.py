@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any, TypeVar
 
@@ -14,7 +14,9 @@ from uspace_platform.events import Request as LedgerRequest
 from uspace_platform.models import Outcome
 from uspace_platform.runtime import Runtime
 from uspace_risk.domain.base import Identifier, Record, Slug
+from uspace_risk.domain.telemetry import MAX_STATES
 from uspace_risk.region import Region
+from uspace_services.gateway.allowance import Allowance
 from uspace_services.gateway.auth import Authenticator, Caller
 from uspace_services.gateway.dispatch import Dispatcher
 from uspace_services.gateway.intake import Intake
@@ -34,6 +36,8 @@ class Gateway:
         self.dispatcher = Dispatcher(runtime)
         self.intake = Intake(runtime, self.dispatcher)
         self.replicas = Replicas(runtime)
+        self.states = Allowance(runtime.settings.states_per_s, 2 * MAX_STATES, "states")
+        self.drawing, self._unpacking = asyncio.Lock(), asyncio.Semaphore(2)
         self.news = asyncio.Event()
         """Set, and replaced, whenever the event log grows."""
         self.closing = False
@@ -61,8 +65,16 @@ class Gateway:
         finally:
             self._heavy_jobs[caller.ussp] -= 1
 
+    async def unpack(self, job: Callable[[], T]) -> T:
+        """A small mission file can unpack to a large one, so few are read at once."""
+        async with self._unpacking:
+            return await asyncio.to_thread(job)
+
     async def carry_out(
-        self, request: Request, event: LedgerRequest, answer: Callable[[Outcome], BaseModel | None]
+        self,
+        request: Request,
+        event: LedgerRequest,
+        answer: Callable[[Outcome], BaseModel | Awaitable[BaseModel] | None],
     ) -> Response:
         """Store a request and wait for the ledger. If that takes too long, point to where the outcome will be."""
         ticket = await self.intake.request(event)
@@ -71,7 +83,8 @@ class Gateway:
             return json_response(Pending(request=ticket.request), 202, {"Location": f"/v1/requests/{ticket.request}"})
         if outcome.status != "done":
             raise RefusedError(_STATUS_OF[outcome.status], outcome.message, result=outcome.result)
-        return json_response(answer(outcome) or outcome)
+        found = answer(outcome) or outcome
+        return json_response(found if isinstance(found, BaseModel) else await found)
 
     def patience(self, request: Request) -> float:
         return (
@@ -101,7 +114,7 @@ async def _gateway(connection: HTTPConnection) -> Gateway:
 
 async def _anyone(connection: HTTPConnection) -> Caller:
     gateway: Gateway = connection.app.state.gateway
-    return await gateway.keys.identify(connection.headers.get("authorization"))
+    return await gateway.keys.admit(connection.headers.get("authorization"))
 
 
 async def _submitter(connection: HTTPConnection) -> Caller:

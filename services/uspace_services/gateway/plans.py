@@ -1,17 +1,84 @@
-"""A plan from a request's body."""
+"""A plan from a request's body: our own JSON, or a mission file with a template."""
+
+from collections.abc import AsyncGenerator
+from typing import Any
 
 from fastapi import Request
+from starlette.formparsers import MultiPartException, MultiPartParser
 
 from uspace_risk.domain.plan import Plan
-from uspace_services.gateway.bodies import json_body, json_in, parsed, read_body
+from uspace_risk.errors import InputError
+from uspace_risk.formats.documents import read_fields
+from uspace_risk.formats.missions import parse_plan, plan_fields
+from uspace_risk.formats.missions.mission import MissionOptions
+from uspace_risk.formats.tables import number
+from uspace_risk.formats.text import naming
+from uspace_services.gateway.bodies import MAX_BODY_BYTES, json_body, json_in, parsed, read_body
 from uspace_services.gateway.context import Gateway
+from uspace_services.gateway.problems import RefusedError
 
 PLAN_BODY = json_body(Plan)
+PLAN_BODY["requestBody"]["content"]["multipart/form-data"] = {
+    "schema": {
+        "type": "object",
+        "required": ["mission"],
+        "additionalProperties": False,
+        "properties": {
+            "mission": {"type": "string", "format": "binary", "description": "In any format that is read."},
+            "template": {"type": "string", "format": "binary", "description": "A plan that supplies the rest."},
+            **{name: {"type": "string"} for name in MissionOptions.model_fields},
+        },
+    }
+}
 
 
 async def read_plan(request: Request, gateway: Gateway) -> Plan:
-    return await plan_in(await read_body(request), gateway)
+    body = await read_body(request)
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        parts = await _parts(request, body)
+        return await plan_from(await gateway.unpack(lambda: _fields_in(parts)), gateway, body)
+    if body.lstrip()[:1] in (b"{", b"[", b"") or "json" in request.headers.get("content-type", ""):
+        fields = await parsed(body, json_in)
+        if not isinstance(fields, dict) or {"route", "aircraft", "operator"} & set(fields) or not fields:
+            return await plan_from(fields, gateway, body)
+    return await plan_from(await gateway.unpack(lambda: plan_fields(body)), gateway, body)
 
 
-async def plan_in(body: bytes, gateway: Gateway) -> Plan:
-    return await parsed(body, lambda data: Plan.parse(json_in(data)))
+async def plan_from(fields: Any, gateway: Gateway, body: bytes) -> Plan:
+    """`body` is what the fields were read from."""
+    registered = None
+    if isinstance(fields, dict) and isinstance(fields.get("aircraft"), str):
+        name = str(fields.get("region", "default"))[:48]
+        await gateway.intake.require_region(name, status=422)
+        registered = (await gateway.region(name)).aircraft
+    return await parsed(body, lambda _: parse_plan(fields, registered))
+
+
+async def _parts(request: Request, body: bytes) -> dict[str, bytes]:
+    async def stream() -> AsyncGenerator[bytes, None]:
+        yield body
+
+    try:
+        form = await MultiPartParser(
+            request.headers, stream(), max_files=10, max_fields=10, max_part_size=MAX_BODY_BYTES
+        ).parse()
+    except (MultiPartException, ValueError) as error:
+        raise RefusedError(400, f"The form cannot be read: {error}") from None
+    parts = {
+        name: part.encode(errors="replace") if isinstance(part, str) else await part.read()
+        for name, part in form.items()
+    }
+    await form.close()
+    return parts
+
+
+def _fields_in(parts: dict[str, bytes]) -> Any:
+    if "mission" not in parts:
+        raise InputError.about("mission", "is required; add the file as a part of that name")
+    given = {name: part.decode(errors="replace") for name, part in parts.items() if name not in ("mission", "template")}
+    options = MissionOptions.parse(
+        {name: number(text, name) if name.endswith(("_m", "_ms")) else text for name, text in given.items() if text}
+    )
+    with naming("template"):
+        template = read_fields(parts["template"]) if parts.get("template") else None
+    return plan_fields(parts["mission"], template, options)

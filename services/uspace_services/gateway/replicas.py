@@ -29,24 +29,24 @@ class Replicas:
 
     async def read(self, region: str, query: Callable[[Ledger], T], remember_as: object = None) -> T:
         """The region must exist. A remembered answer is used until the ledger next changes."""
-        replica = self._replicas[region]
+        async with self._replicas[region].queue:
+            return await asyncio.to_thread(self.read_here, region, query, remember_as)
 
-        def run() -> T:
-            with replica.lock:
-                stored, replica.stored = replica.stored, None
-                stored = stored or StoredLedger(self._runtime.database, self._runtime.regions, region)
-                before = stored.sequence, stored.version
-                stored.catch_up()
-                replica.stored = stored
-                stored.ledger.changed_days.clear()
-                if before != (stored.sequence, stored.version) or len(replica.answers) > _ANSWERS_KEPT:
-                    replica.answers.clear()
-                if remember_as is None:
-                    return query(stored.ledger)
-                if remember_as not in replica.answers:
-                    replica.answers[remember_as] = query(stored.ledger)
-                answer: T = replica.answers[remember_as]
-                return answer
-
-        async with replica.queue:
-            return await asyncio.to_thread(run)
+    def read_here(self, region: str, query: Callable[[Ledger], T], remember_as: object = None) -> T:
+        """For code that runs in a thread already."""
+        replica = self._replicas.setdefault(region, _Replica())
+        with replica.lock:
+            stored, replica.stored = replica.stored, None
+            stored = stored or StoredLedger(self._runtime.database, self._runtime.regions, region)
+            before = stored.sequence, stored.version
+            stored.catch_up()
+            replica.stored = stored
+            stored.ledger.changed_days.clear()
+            if before != (stored.sequence, stored.version) or len(replica.answers) > _ANSWERS_KEPT:
+                replica.answers.clear()
+            if remember_as is None:
+                return query(stored.ledger)
+            if remember_as not in replica.answers:
+                replica.answers[remember_as] = query(stored.ledger)
+            answer: T = replica.answers[remember_as]
+            return answer

@@ -10,6 +10,7 @@ from uspace_platform.events import FlightDecided, RequestCompleted, Topic
 from uspace_platform.models import Outcome
 from uspace_platform.runtime import StoppingError
 from uspace_services.gateway.context import Gateway
+from uspace_services.gateway.topics import read_own_topics
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ async def run_gateway(gateway: Gateway, listening: asyncio.Event) -> None:
         )
         listening.set()
         try:
-            await asyncio.gather(gateway.dispatcher.run(), _listen(gateway, outcomes))
+            await asyncio.gather(gateway.dispatcher.run(), _listen(gateway, outcomes), read_own_topics(gateway))
         finally:
             await outcomes.close()
 

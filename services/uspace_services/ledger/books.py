@@ -82,7 +82,7 @@ class Books:
         return view
 
     def complete(self, request: Request | str, outcome: Outcome | None) -> None:
-        """None is for a flight's first decision, which has an event of its own."""
+        """None is for a first decision or a recheck, which have events of their own."""
         key = request if isinstance(request, str) else request.request
         self._outcomes[key] = outcome
         if outcome is not None:

@@ -16,14 +16,16 @@ from uspace_platform.events import (
     decode,
 )
 from uspace_platform.metrics import DECISIONS, FAILED_CHECKS
-from uspace_platform.models import Authorisation, FlightState, FlightView, Outcome
+from uspace_platform.models import IN_THE_AIR, Authorisation, FlightState, FlightView, Outcome
+from uspace_platform.store.alerts import raise_alert
 from uspace_platform.store.audit import text_digest
+from uspace_platform.store.flights import about_flight, view_of
 from uspace_platform.tables import decisions, requests
 from uspace_risk.cumulative.ledger import Entry
 from uspace_risk.domain.result import Check, Result
 from uspace_risk.errors import CapacityError
 from uspace_services.ledger.books import Books
-from uspace_services.ledger.lifecycle import why_not_open
+from uspace_services.ledger.lifecycle import RECHECK_FAILED, open_recheck_alerts, why_not_open, why_not_yet
 from uspace_services.ledger.room import Room
 
 log = logging.getLogger(__name__)
@@ -37,8 +39,10 @@ def on_assessed(books: Books, room: Room, event: FlightAssessed) -> None:
         books.complete(event, Outcome(result=_judge(books, room, event, book=False)[0]))
     elif event.purpose in ("submit", "import"):
         _decide_first(books, event, *_judge(books, room, event, book=True))
+    elif event.purpose == "recheck":
+        _recheck(books, event)
     else:
-        _amend(books, room, event)
+        _revise(books, room, event)
 
 
 def on_failed(books: Books, event: MessageFailed) -> None:
@@ -58,6 +62,9 @@ def on_failed(books: Books, event: MessageFailed) -> None:
         )
     elif isinstance(request, PlanRequest) and request.purpose == "assess":
         books.complete(request, Outcome(result=Result.refusal(request.plan.get("id"), "internal_error", message)))
+    elif isinstance(request, PlanRequest) and request.purpose == "recheck":
+        result = Result.refusal(request.plan.get("id"), "internal_error", message)
+        _recheck(books, FlightAssessed(**request.submission(), region_version=books.stored.version, result=result))
     else:
         books.complete(str(event.request), Outcome(status="failed", message=message))
 
@@ -99,29 +106,59 @@ def _decide_first(books: Books, event: FlightAssessed, result: Result, entry: En
     books.after_commit.append(lambda: _count(event, result))
 
 
-def _amend(books: Books, room: Room, event: FlightAssessed) -> None:
-    """In one step: the old booking makes way for the new one, and comes back if that fails."""
-    flight = books.flight(str(event.flight))
-    if refusal := why_not_open(flight, "amended", books.work.now):
+def _revise(books: Books, room: Room, event: FlightAssessed) -> None:
+    """An amendment or an activation. A changed plan's booking replaces the old one in one step, or not at all."""
+    flight, activates = books.flight(str(event.flight)), event.purpose == "activate"
+    if activates and flight.state in IN_THE_AIR:
+        books.complete(event, Outcome(flight=view_of(flight)))
+        return
+    refusal = why_not_open(flight, "activated" if activates else "amended", books.work.now)
+    if activates and not refusal:
+        refusal = why_not_yet(flight, event.revision, books)
+    if refusal:
         books.complete(event, Outcome(status="conflict", message=refusal))
         return
-    old = books.entry(flight.booking)
-    books.ledger.remove(old)
-    result, entry = _judge(books, room, event, book=True)
+    result, values = event.result, {}
+    # An unchanged plan holds its place in the budgets already, whatever was booked after it.
+    if not activates or event.plan != json.loads(flight.plan):
+        old = books.entry(flight.booking)
+        books.ledger.remove(old)
+        result, entry = _judge(books, room, event, book=True)
+        if entry is None:
+            books.ledger.add(old)
+        else:
+            books.record_removal(flight.booking, old)
+            values = in_force(books, event, result, entry)
+            values |= {"operator": event.plan["operator"], "revision": flight.revision + 1}
     record_decision(books, event, result)
-    if entry is None:
-        books.ledger.add(old)
-        reasons = " ".join(check.message for check in result.failed_checks)
-        books.complete(event, Outcome(status="conflict", message=f"The approved plan stands. {reasons}", result=result))
+    if not result.approved:
+        lead = "The flight may not start now." if activates else "The approved plan stands."
+        books.complete(event, Outcome(status="conflict", message=f"{lead} {_reasons(result)}", result=result))
         return
-    books.record_removal(flight.booking, old)
-    values = in_force(books, event, result, entry) | {
-        "operator": event.plan["operator"],
-        "revision": flight.revision + 1,
-    }
-    books.complete(
-        event, Outcome(flight=books.change_flight(flight.key, event.actor, "The plan was amended.", **values))
-    )
+    reason, state = ("Activated.", "activated") if activates else ("The plan was amended.", "approved")
+    books.complete(event, Outcome(flight=books.change_flight(flight.key, event.actor, reason, state=state, **values)))
+
+
+def _recheck(books: Books, event: FlightAssessed) -> None:
+    """Article 10(10). A flight that has yet to start is withdrawn, and one in the air is told."""
+    flight = books.flight(str(event.flight))
+    books.complete(event, None)
+    is_open = why_not_open(flight, "withdrawn", books.work.now) is None
+    if flight.revision != event.revision or not (is_open or flight.state in IN_THE_AIR):
+        return  # a later plan was judged under the new zones already
+    record_decision(books, event, event.result)
+    if event.result.approved:
+        return
+    message = f"The region has changed. {_reasons(event.result)}"
+    if is_open:
+        books.unbook(flight.booking)
+        books.change_flight(flight.key, event.actor, message, state="withdrawn", booking=None, decision=event.request)
+    elif not open_recheck_alerts(books, flight):
+        raise_alert(books.work, type=RECHECK_FAILED, severity="critical", message=message, **about_flight(flight))
+
+
+def _reasons(result: Result) -> str:
+    return " ".join(check.message for check in result.failed_checks)
 
 
 def record_decision(books: Books, event: FlightAssessed, result: Result) -> None:
@@ -154,7 +191,7 @@ def in_force(books: Books, event: FlightAssessed, result: Result, entry: Entry |
         booking = books.record_booking(str(event.flight), event.ussp, entry, event.booking.footprint)
         if event.thresholds is not None and event.purpose != "import":
             # Regulation 2021/664, Article 10(11): the number identifies the provider, the operator and the flight.
-            number = f"{event.ussp}-{text_digest(event.plan['operator'])[:6]}-{event.request[:20]}".upper()
+            number = f"{event.ussp}-{text_digest(event.plan['operator'])[:6]}-{str(event.flight)[:20]}".upper()
             authorisation = Authorisation(number=number, deviation_thresholds=event.thresholds).model_dump()
     return {
         "decision": event.request,

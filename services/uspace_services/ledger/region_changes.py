@@ -1,20 +1,23 @@
 """A new version of a region, with the year's collective risk restated under it."""
 
+import json
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
-from sqlalchemy import ColumnElement, and_, bindparam, false, true
+from sqlalchemy import ColumnElement, Table, and_, bindparam, false, true
 
-from uspace_platform.events import RegionChangeRequested
-from uspace_platform.models import Outcome, RegionConfig
+from uspace_platform.events import FlightSubmitted, RegionChangeRequested, new_id
+from uspace_platform.models import IN_THE_AIR, Outcome, RegionConfig
 from uspace_platform.runtime import Records
+from uspace_platform.store.flights import WITH_DECISION
 from uspace_platform.store.ledgers import StoredLedger, entries, pack_tallies, unpack_tallies
-from uspace_platform.tables import bookings
+from uspace_platform.store.requests import request_row
+from uspace_platform.tables import bookings, flights, requests
 from uspace_risk.cumulative.ledger import Ledger
-from uspace_risk.domain.zone import Zone
 from uspace_risk.region import Region
 from uspace_services.ledger.books import Books
 
+_MOST_TOLERANCE = timedelta(hours=1)
 _COUNTED_KINDS = ("budget", "land_use_restricted", "controlled_ground_area", "assembly", "map_correction")
 
 
@@ -22,8 +25,8 @@ _COUNTED_KINDS = ("budget", "land_use_restricted", "controlled_ground_area", "as
 class Restatement:
     config: RegionConfig
     region: Region
-    changed_zones: list[Zone]
-    """As they were and as they are."""
+    restrictions: list[tuple[float, float, float, float]]
+    """The bounds of each new or changed assembly and prohibited zone."""
     tallies: list[tuple[str, date, str, str, str]]
     """For each booking that changes: its key, day and operator, and its old and new tallies."""
 
@@ -43,11 +46,12 @@ def prepare(records: Records, stored: StoredLedger, event: RegionChangeRequested
     scratch, tallies = Ledger(region), []
     with records.database.reading(snapshot=True) as connection:
         for row, entry in entries(
-            connection, stored.name, bookings.c.removed.is_(None), true() if everywhere else _meeting(boxes)
+            connection, stored.name, bookings.c.removed.is_(None), true() if everywhere else _meeting(bookings, boxes)
         ):
             if (restated := pack_tallies(scratch.entry_for(entry.booking).tallies)) != row.tallies:
                 tallies.append((row.key, entry.booking.day, row.operator, row.tallies, restated))
-    return Restatement(config, region, [zone for _, zone in changed], tallies)
+    restricting = [z for r, z in changed if r is region and z.properties.kind in ("assembly", "prohibited")]
+    return Restatement(config, region, [region.shapes[zone.id].bounds for zone in restricting], tallies)
 
 
 def apply(books: Books, records: Records, event: RegionChangeRequested, change: Restatement) -> None:
@@ -67,12 +71,37 @@ def apply(books: Books, records: Records, event: RegionChangeRequested, change: 
             # The journal does not hold restatements, so readers must take them from a checkpoint.
             stored.sequence += 1
             stored.write_checkpoint(books.work.connection)
+        _request_rechecks(books, records, event.actor, change.restrictions)
     books.complete(event, Outcome(region_version=stored.version))
 
 
-def _meeting(boxes: list[tuple[float, float, float, float]]) -> ColumnElement[bool]:
+def _request_rechecks(
+    books: Books, records: Records, actor: str, boxes: list[tuple[float, float, float, float]]
+) -> None:
+    c, now = flights.c, books.work.now
+    to_come = (c.state == "approved") & (c.end_at > now - _MOST_TOLERANCE)
+    touched = WITH_DECISION.where(
+        c.region == books.stored.name, to_come | c.state.in_(IN_THE_AIR), _meeting(flights, boxes)
+    )
+    for flight in books.work.connection.execute(touched).all():
+        event = FlightSubmitted(
+            request=new_id(),
+            region=flight.region,
+            ussp=flight.ussp,
+            actor=actor,
+            purpose="recheck",
+            flight=flight.key,
+            revision=flight.revision,
+            plan=json.loads(flight.plan),
+            now=flight.requested_at,
+        )
+        books.insert(requests, request_row(event, "ledger", now, records.settings.resend_after_s))
+        books.work.emit(event)
+
+
+def _meeting(table: Table, boxes: list[tuple[float, float, float, float]]) -> ColumnElement[bool]:
     if not boxes:
         return false()
     west, south, east, north = zip(*boxes, strict=True)
-    c = bookings.c
+    c = table.c
     return and_(c.west <= max(east), c.east >= min(west), c.south <= max(north), c.north >= min(south))

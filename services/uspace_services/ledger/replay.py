@@ -50,7 +50,7 @@ def replay(records: Records, flight: str, ussp: str | None = None) -> list[Repla
 def _replay_one(row: Any, region: Region) -> Replay:
     recorded, plan = Result.model_validate_json(row.result), Plan.parse(json.loads(row.plan))
     try:
-        again = assess_flight(plan, region, row.requested_at).result
+        again = assess_flight(plan, region, row.requested_at, row.ussp).result
     except InputError as error:
         again = Result.refusal(plan.id, "plan", str(error))
     again = again.with_checks(

@@ -10,8 +10,11 @@ from sqlalchemy import bindparam, select
 
 from uspace_platform.events import (
     CancelRequested,
+    ConformanceChanged,
+    ContingencyDeclared,
     Event,
     FlightAssessed,
+    FlightFlown,
     MessageFailed,
     RegionChangeRequested,
     Request,
@@ -80,6 +83,12 @@ class Writer:
                         decisions.on_assessed(books, room, event)
                     case CancelRequested():
                         lifecycle.on_cancel(books, event)
+                    case ContingencyDeclared():
+                        lifecycle.on_contingency(books, event)
+                    case ConformanceChanged():
+                        lifecycle.on_conformance(books, event)
+                    case FlightFlown():
+                        lifecycle.on_flown(books, event)
                     case MessageFailed():
                         decisions.on_failed(books, event)
                     case _:

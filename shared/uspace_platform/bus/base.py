@@ -40,6 +40,9 @@ class Bus(Protocol):
         Without a group, the subscriber gets whatever is published from now on.
         """
 
+    async def await_group(self, topic: str, group: str) -> None:
+        """Returns once the group has acknowledged all that was published before this call."""
+
     async def ping(self) -> None: ...
 
     async def close(self) -> None: ...

@@ -72,6 +72,7 @@ class KafkaBus:
         self._options = connection_options(settings)
         self._producer: Any = None
         self._connecting = asyncio.Lock()
+        self._observers: dict[str, Any] = {}
 
     async def prepare(self, topics: Sequence[str]) -> None:
         settings = self._settings
@@ -138,14 +139,36 @@ class KafkaBus:
             raise
         return _Consumer(consumer, self._prefix, in_a_group=group is not None)
 
+    async def await_group(self, topic: str, group: str) -> None:
+        name, producer = self._prefix + topic, await self._connected()
+        async with _reaching_kafka():
+            if group not in self._observers:
+                # It has no subscription, so it reads the group's offsets without joining it.
+                new = AIOKafkaConsumer(**self._options, group_id=self._prefix + group, enable_auto_commit=False)
+                try:
+                    await new.start()
+                except BaseException:
+                    await _stop(new)
+                    raise
+                self._observers[group] = new
+            observer = self._observers[group]
+            partitions = [TopicPartition(name, number) for number in await producer.partitions_for(name)]
+            first, ends = await observer.beginning_offsets(partitions), await observer.end_offsets(partitions)
+        for partition in partitions:
+            while True:
+                async with _reaching_kafka():
+                    if max(first[partition], await observer.committed(partition) or 0) >= ends[partition]:
+                        break
+                await asyncio.sleep(0.05)
+
     async def ping(self) -> None:
         producer = await self._connected()
         async with _reaching_kafka(3):
             await producer.client.fetch_all_metadata()
 
     async def close(self) -> None:
-        if self._producer is not None:
-            await _stop(self._producer)
+        for client in filter(None, (self._producer, *self._observers.values())):
+            await _stop(client)
 
     @contextlib.asynccontextmanager
     async def _admin(self) -> AsyncIterator[Any]:

@@ -1,5 +1,6 @@
 """The bus on Redis Streams."""
 
+import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from uspace_platform.events import new_id
 
 _KEPT_MS = 10_000  # after every group is done with a message, for subscribers without a group
 _TRIM_EVERY_S = 5.0
+MAX_STREAM_BYTES = 512 * 2**20
 
 
 @contextmanager
@@ -36,14 +38,27 @@ class StreamBus:
 
     async def publish(self, messages: Sequence[Message]) -> None:
         with _reaching_redis():
+            for topic in {message.topic for message in messages}:
+                if time.monotonic() - self._trimmed.get(topic, -_TRIM_EVERY_S) >= _TRIM_EVERY_S:
+                    await self._trim(self._prefix + topic)
+                    self._trimmed[topic] = time.monotonic()
             pipeline = self._redis.pipeline(transaction=False)
             for message in messages:
                 pipeline.xadd(self._prefix + message.topic, {"key": message.key, "body": message.body})
-            last_ids = dict(zip((message.topic for message in messages), await pipeline.execute(), strict=True))
-            for topic, last_id in last_ids.items():
-                if time.monotonic() - self._trimmed.get(topic, 0) > _TRIM_EVERY_S:
-                    self._trimmed[topic] = time.monotonic()
-                    await self._trim(self._prefix + topic, _milliseconds(last_id))
+            await pipeline.execute()
+
+    async def await_group(self, topic: str, group: str) -> None:
+        stream = self._prefix + topic
+        with _reaching_redis():
+            newest = await self._redis.xrevrange(stream, count=1)
+            while newest:
+                mark = _ordinal(newest[0][0])
+                groups = {g["name"].decode(): g for g in await self._redis.xinfo_groups(stream)}
+                if group in groups and _ordinal(groups[group]["last-delivered-id"]) >= mark:
+                    oldest = (await self._redis.xpending(stream, group))["min"]
+                    if oldest is None or _ordinal(oldest) > mark:
+                        return
+                await asyncio.sleep(0.05)
 
     async def subscribe(self, topics: Sequence[str], group: str | None, *, alone: bool = False) -> Subscription:
         streams = {self._prefix + topic: topic for topic in topics}
@@ -62,16 +77,22 @@ class StreamBus:
     async def close(self) -> None:
         await self._redis.aclose()
 
-    async def _trim(self, stream: str, now_ms: int) -> None:
-        oldest = now_ms - _KEPT_MS
+    async def _trim(self, stream: str) -> None:
+        """Redis holds a stream in memory, so one that its consumers leave to grow takes no more."""
+        if not await self._redis.exists(stream):
+            return
+        oldest = (await self._redis.time())[0] * 1000 - _KEPT_MS
         for group in await self._redis.xinfo_groups(stream):
             pending = await self._redis.xpending(stream, group["name"])
-            oldest = min(oldest, _milliseconds(pending["min"] or group["last-delivered-id"]))
+            oldest = min(oldest, _ordinal(pending["min"] or group["last-delivered-id"])[0])
         await self._redis.xtrim(stream, minid=oldest, approximate=False)
+        if (await self._redis.memory_usage(stream) or 0) > MAX_STREAM_BYTES:
+            raise UnavailableError(f"The backlog of {stream} is past {MAX_STREAM_BYTES // 2**20} MB.")
 
 
-def _milliseconds(entry_id: bytes) -> int:
-    return int(entry_id.split(b"-")[0])
+def _ordinal(entry_id: bytes) -> tuple[int, ...]:
+    """Milliseconds, and a count within them."""
+    return tuple(map(int, entry_id.split(b"-")))
 
 
 def _messages(streams: dict[str, str], reply: Any) -> list[Message]:

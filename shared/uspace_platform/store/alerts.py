@@ -10,13 +10,15 @@ from uspace_platform.models import Alert
 from uspace_platform.tables import alerts
 from uspace_platform.work import Work
 
+FLOWN_PAST_LIMIT = "flown_past_limit"  # tells of something that is over, so acknowledging clears it
+
 
 def alert_of(row: Row[Any]) -> Alert:
     return Alert.model_validate(row._asdict())
 
 
 def raise_alert(work: Work, **fields: Any) -> Alert:
-    alert = Alert(id=new_id(), raised_at=work.now, **fields)
+    alert = Alert(**{"id": new_id(), "raised_at": work.now} | fields)
     work.connection.execute(alerts.insert(), dict(alert))
     work.emit(AlertRaised(alert=alert))
     ALERTS.labels(alert.type).inc()
@@ -37,3 +39,5 @@ def acknowledge_alert(work: Work, alert_id: str, actor: str) -> None:
     ).first():
         work.emit(AlertAcknowledged(alert=alert_of(row)))
         work.audit(actor, "alert.acknowledged", alert_id)
+        if row.type == FLOWN_PAST_LIMIT:
+            clear_alert(work, alert_id)

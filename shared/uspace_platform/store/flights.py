@@ -20,9 +20,14 @@ def flight_by_key(connection: Connection, key: str) -> Row[Any]:
 
 
 def view_of(row: Row[Any]) -> FlightView:
-    own = {name: getattr(row, name) for name in ("id", "ussp", "region", "operator", "state", "authorisation")}
+    own = {name: getattr(row, name) for name in ("id", "ussp", "region", "operator", "state", "authorisation", "flown")}
     return FlightView.model_validate(json.loads(row.result or "{}") | own)
 
 
 def plan_of(row: Row[Any]) -> Plan:
     return Plan.parse(json.loads(row.plan))
+
+
+def about_flight(row: Row[Any]) -> dict[str, Any]:
+    """The fields of an alert that name the flight."""
+    return {"region": row.region, "flight_id": row.id, "ussp": row.ussp, "operator": row.operator}

@@ -119,6 +119,7 @@ def booking_row(key: str, region: str, flight: str, sequence: int, entry: Entry)
         "mass_kg": booking.mass_kg,
         "harm_m2": booking.harm_m2,
         "seconds_above_limit": booking.seconds_above_limit,
+        "unsheltered": booking.unsheltered,
         "west": float(west.min()),
         "south": float(south.min()),
         "east": float(east.max()),
@@ -148,6 +149,7 @@ def entries_by_key(connection: Connection, keys: Sequence[str]) -> Iterator[tupl
             row.mass_kg,
             row.harm_m2,
             row.seconds_above_limit,
+            row.unsheltered,
         )
         yield row, Entry(booking, unpack_tallies(row.tallies))
 

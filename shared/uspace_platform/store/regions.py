@@ -6,12 +6,14 @@ from sqlalchemy import Connection, select
 
 from uspace_platform.database import Database, insert_new, inserting
 from uspace_platform.models import LayerConfig, RegionChange, RegionConfig
+from uspace_platform.store.attachments import AttachmentStore
 from uspace_platform.store.audit import text_digest
 from uspace_platform.store.maps import MapStore
 from uspace_platform.tables import blobs, region_versions, regions
 from uspace_platform.work import Work
 from uspace_risk.domain.zone import Zone
 from uspace_risk.errors import InputError
+from uspace_risk.geo.heights import Heights
 from uspace_risk.region import PopulationLayer, Region
 
 MAX_ZONES = 20_000
@@ -22,6 +24,7 @@ class RegionStore:
     def __init__(self, database: Database, maps: MapStore) -> None:
         self._database, self.maps = database, maps
         self._zones: dict[str, Zone] = {}
+        self.attachments = AttachmentStore(database)
         self.config = lru_cache(maxsize=64)(self._config)
         self.load = lru_cache(maxsize=16)(self._load)
 
@@ -50,6 +53,7 @@ class RegionStore:
             },
             unsheltered_map=region.unsheltered_map and save(region.unsheltered_map),
             put_zones=tuple(region.zones),
+            attachments={kind: self.attachments.save(item) for kind, item in region.attachments.items()},
         )
         return self.changed(RegionConfig(population=save(region.population)), change)
 
@@ -76,12 +80,17 @@ class RegionStore:
 
     def build(self, config: RegionConfig) -> Region:
         load = self.maps.load
+        attached = {kind: self.attachments.load(kind, digest) for kind, digest in config.attachments.items()}
         return Region(
             load(config.population),
             config.policy,
             self._zones_by_digest(list(config.zones.values())),
             [PopulationLayer(load(layer.population), layer.hours) for _, layer in sorted(config.layers.items())],
             load(config.unsheltered_map) if config.unsheltered_map else None,
+            Heights(attached.get("terrain"), attached.get("geoid")),
+            attached.get("registry"),
+            attached.get("air_traffic"),
+            attached.get("air_intensity"),
         )
 
     def save(self, work: Work, name: str, version: int, config: RegionConfig, actor: str) -> None:

@@ -5,7 +5,7 @@ from datetime import timedelta
 from sqlalchemy import select
 
 from uspace_platform.runtime import Records
-from uspace_platform.tables import blobs, decisions, event_log, flights, requests
+from uspace_platform.tables import blobs, decisions, deliveries, event_log, flights, requests, telemetry, tracks
 
 _AT_ONCE = 500
 
@@ -21,6 +21,12 @@ def delete_expired(records: Records) -> None:
         (requests.c.key, [requests.c.done_at < recent], []),
         (event_log.c.sequence, [event_log.c.created_at < recent], []),
         (blobs.c.key, [blobs.c.expires_at < now], []),
+        (deliveries.c.id, [deliveries.c.created_at < recent], []),
+        (
+            tracks.c.flight,
+            [tracks.c.ended_at < now - timedelta(days=settings.keep_telemetry_days)],
+            [telemetry.c.flight],
+        ),
         (flights.c.key, over, [decisions.c.flight]),
     ):
         while True:

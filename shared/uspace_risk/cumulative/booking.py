@@ -19,6 +19,8 @@ class Booking:
     """Critical area × lethality of a crash."""
     seconds_above_limit: float
     """Time above the limit on the fatality rate."""
+    unsheltered: float | None = None
+    """In place of the region's share, where the lethality curve holds the shelter."""
 
     @property
     def day(self) -> date:

@@ -69,7 +69,7 @@ class Ledger:
         self._restricted = Cover(self.restricted_area) if restricted else _NOWHERE
 
     def entry_for(self, booking: Booking, zones: Iterable[str] | None = None) -> Entry:
-        ground = self.region.ground_for(booking.start, booking.end, booking.mass_kg)
+        ground = self.region.ground_for(booking.start, booking.end, booking.mass_kg, booking.unsheltered)
         found = {name: tally_in(self.budgets[name].cover, booking, ground) for name in zones or self.budgets}
         tallies = {name: tally for name, tally in found.items() if tally is not None}
         if REGION_ZONE in found:

@@ -46,7 +46,8 @@ Identifier = Annotated[
     str, StringConstraints(min_length=1, max_length=128, pattern=r"^[^\x00-\x20\x7f/.][^\x00-\x1f\x7f/]*$")
 ]
 # Slugs also appear in topic and file names.
-Slug = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9-]{0,47}$")]
+SLUG = r"^[a-z0-9][a-z0-9-]{0,47}$"
+Slug = Annotated[str, StringConstraints(pattern=SLUG)]
 
 Sail = Literal["I", "II", "III", "IV", "V", "VI"]
 Robustness = Literal["low", "medium", "high"]

@@ -26,11 +26,21 @@ MAX_HEIGHT_M = 18_288.0  # the last row of Annex F Table 11
 
 Height = Annotated[Number, Field(ge=-500, le=MAX_HEIGHT_M)]
 Distance = Annotated[Number, Field(ge=0, le=10_000)]
+HeightReference = Literal["agl", "takeoff", "amsl", "wgs84"]
+Flag = Annotated[bool, Field(strict=True)]
 
 
 class Place(Document):
     lat: Latitude
     lon: Longitude
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_swapped(cls, data: object) -> object:
+        lat, lon = (data.get("lat"), data.get("lon")) if isinstance(data, dict) else (None, None)
+        if isinstance(lat, float | int) and isinstance(lon, float | int) and abs(lon) <= 90 < abs(lat) <= 180:
+            raise ValueError(f"lat is {lat:g}, past the pole; latitude and longitude look swapped")
+        return data
 
 
 class Waypoint(Place):
@@ -38,6 +48,15 @@ class Waypoint(Place):
     speed_ms: Speed | None = None
     """Speed along the leg that leaves this point."""
     hold_s: Annotated[Number, Field(ge=0, le=MAX_DURATION_S)] = 0.0
+    height_reference: HeightReference | None = None
+    """In place of the plan's, for this point."""
+    fixed: Flag = False
+    """A safer route must pass here too, as it must through the ends and the holds."""
+
+
+class TakeOff(Place):
+    elevation_m: Height | None = None
+    """Above sea level, if the mission says. Only used to tell that a route is under the ground."""
 
 
 class Circle(Place):
@@ -121,6 +140,27 @@ class Contingency(Document):
     """Default: the glide failure mode's `ratio`."""
 
 
+class Declaration(Document):
+    """What Annex IV of Regulation 2021/664 asks of a request. Its fifth item, the trajectory, is the plan itself."""
+
+    serial_number: Text | None = None
+    mode_of_operation: Literal["vlos", "bvlos"] | None = None
+    type_of_flight: Text | None = None
+    category: Literal["open", "specific", "certified"] | None = None
+    class_or_type_certificate: Text | None = None
+    identification_technology: Text | None = None
+    connectivity: Text | None = None
+    endurance_s: Annotated[Number, Field(gt=0, le=1e7)] | None = None
+    lost_link_procedure: Text | None = None
+    operator_registration: Text | None = None
+    aircraft_registration: Text | None = None
+
+    def missing(self) -> list[str]:
+        """The items that every request needs."""
+        where_relevant = ("class_or_type_certificate", "aircraft_registration")
+        return [name for name, value in self if value is None and name not in where_relevant]
+
+
 class Plan(Document):
     id: Identifier | None = None
     operator: Text | None = None
@@ -132,7 +172,14 @@ class Plan(Document):
     """In place of `route`."""
     start: Time | None = None
     """Default: now, or the first volume's start."""
-    height_reference: Literal["agl", "takeoff", "amsl", "wgs84"] = "agl"
+    height_reference: HeightReference = "agl"
+    takeoff: TakeOff | None = None
+    """What heights above take-off refer to. Default: the first point."""
+    purpose: Literal["delivery", "loiter"] = "delivery"
+    """Only a delivery is held to the `detour` check."""
+    declaration: Declaration | None = None
+    notes: Annotated[tuple[Text, ...], Field(max_length=20)] = ()
+    """What had to be assumed in reading a mission file. The result repeats these as warnings."""
     corridor_half_width_m: Annotated[Number, Field(ge=0.5, le=10_000)] = 10.0
     contingency: Contingency = Contingency()
     sail: Sail = "I"
@@ -140,11 +187,11 @@ class Plan(Document):
     containment: Robustness = "low"
     """What the operator is authorised for."""
     residual_arc: Arc | None = None
-    vlos: Annotated[bool, Field(strict=True)] = False
+    vlos: Flag = False
     """Flown within visual line of sight."""
     mitigations: Mitigations = Mitigations()
     wind: Wind | None = None
-    special_operation: Annotated[bool, Field(strict=True)] = False
+    special_operation: Flag = False
     """Rescue, police and the like: booked, but never refused for a budget."""
 
     @property

@@ -1,18 +1,18 @@
 """What an authority accepts."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from uspace_risk.domain.base import Document, Number, Probability
-from uspace_risk.domain.plan import Wind
+from uspace_risk.domain.plan import Flag, Wind
 
 Limit = Annotated[Number, Field(gt=0)]
 IndividualLimit = Annotated[Number, Field(gt=0, le=1)]
 BudgetMode = Literal["enforce", "monitor"]
 Edition = Literal["easa", "jarus"]
 IgrcMethod = Literal["table", "formula", "trade_offs"]
-Lethality = Literal["shelley", "certain"]
+Lethality = Literal["shelley", "certain", "dalamagkidis_2008", "dalamagkidis_later"]
 
 HEAVY_KG = 25.0  # from here up an aircraft is taken to penetrate buildings (SORA 2.5 Annex B)
 
@@ -37,6 +37,8 @@ class Policy(Document):
     unsheltered_fraction: Annotated[Number, Field(gt=0, le=1)] | None = None
     """Default: 0.1 under 25 kg, and 1 from there up."""
     lethality: Lethality = "shelley"
+    shelter_factor: Annotated[Number, Field(ge=0.01, le=50)] | None = None
+    """For Dalamagkidis's curves, in place of the unsheltered share. Up to 1 for the 2008 form."""
     wind: Wind = Wind(speed_ms=5.0, speed_sd_ms=2.0)
     """For plans that state none."""
     edition: Edition = "easa"
@@ -50,3 +52,25 @@ class Policy(Document):
     """Ground counts as urban for the air risk class from this density over 1 km."""
     unknown_share_warning: Probability = 0.001
     """Warn when more than this share of the impacts falls on unknown ground."""
+
+    telemetry_lost_after_s: Annotated[Number, Field(ge=1, le=3600)] = 10.0
+    activation_lead_s: Annotated[Number, Field(ge=0, le=30 * 86_400)] = 3600.0
+    """How long before its start a flight may be activated."""
+    require_annex_iv: Flag = False
+    """Reject a plan whose `declaration` is incomplete."""
+    registry_binding: Flag = False
+    """Reject a plan that claims more than the registry grants, and book it in the policy's wind."""
+    detour_limit: Annotated[Number, Field(ge=1.05, le=100)] | None = None
+    """How many times as long as the shortest route of equal risk a delivery may be."""
+    air_risk_limit_per_hour: Limit | None = None
+    """On fatalities in mid-air collisions. With it, a flight whose air risk cannot be assessed is rejected."""
+
+    @model_validator(mode="after")
+    def _counts_shelter_once(self) -> Self:
+        if self.lethality.startswith("dalamagkidis") != (self.shelter_factor is not None):
+            raise ValueError("shelter_factor is needed by Dalamagkidis's lethality curves, and by no other")
+        if self.shelter_factor is not None and self.unsheltered_fraction is not None:
+            raise ValueError("Dalamagkidis's curves hold shelter already; remove unsheltered_fraction")
+        if self.lethality == "dalamagkidis_2008" and (self.shelter_factor or 0) > 1:
+            raise ValueError("the 2008 curve takes a shelter_factor up to 1")
+        return self

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from uspace_risk.domain.base import Arc, Record, Robustness, Sail
 from uspace_risk.domain.policy import Edition, IgrcMethod
@@ -109,22 +109,88 @@ class Versions(Record):
     policy: str
     population: str
     zones: str
+    others: dict[str, str] = {}
+    """Of the terrain, geoid, registry and air traffic, where the region has them."""
 
 
-class Result(Record):
-    id: str | None
-    decision: Literal["approved", "rejected"]
-    checks: list[Check]
+class Shelley(Record):
+    """Shelley's risk score, for comparison. It decides nothing."""
+
+    risk_score: int
+    """By Table 4."""
+    risk_score_truncated: int
+    risk_score_rounded: int
+    fatality_equivalents_per_hour: float
+    population_category: str
+    density_per_km2: float
+    failure_rate_per_hour: float
+    impact_energy_j: float
+    radius_m: float
+    people_struck: float
+    fatality_probability: float
+    injury_level: str
+
+
+class AirRisk(Record):
+    """Mid-air collisions with crewed aircraft. What is not assessed is null, never zero."""
+
+    status: Literal["assessed", "not assessed"] = "not assessed"
+    fatalities_per_hour: float | None = None
+    """The sum of the two models, where both apply."""
+    by_traffic_type: dict[str, float] | None = None
+    """Fatalities per hour, by la Cour-Harbo's equation 2."""
+    conflicts_per_hour: float | None = None
+    """With recorded tracks, after Sedov and Polishchuk."""
+    conflict_fatalities_per_hour: float | None = None
+
+
+class GeozoneMet(Record):
+    id: str
+    name: str | None
+    kind: str
+    reason: str | None
+    at: Location
+
+
+class Alternative(Record):
+    """What a rejected flight could do instead."""
+
+    message: str
+    plan: dict[str, Any] | None = None
+    """The shortest route found that passes every check now."""
+    length_m: float | None = None
+    expected_fatalities: float | None = None
+    remedies: list[str] = []
+    """Without such a route: changes to the plan, each of which was tried and passes."""
+
+
+class Findings(Record):
+    checks: list[Check] = []
     sora: Sora | None = None
     """Null if the flight could not be assessed."""
     risk: Risk | None = None
+    shelley: Shelley | None = None
+    air_risk: AirRisk | None = None
+    geozones: list[GeozoneMet] = []
+    """Those that the operational volume meets while they apply."""
     warnings: list[str] = []
     assumptions: list[str] = []
     """Every default that stood in for a value that the plan did not give."""
+    self_declared: list[str] = []
+    """The plan's claims that no binding registry has checked."""
     start: datetime | None = None
     end: datetime | None = None
     versions: Versions | None = None
+    alternative: Alternative | None = None
+    """With a rejection, on request."""
 
+
+class Verdict(Record):
+    id: str | None
+    decision: Literal["approved", "rejected"]
+
+
+class Result(Findings, Verdict):
     @property
     def approved(self) -> bool:
         return self.decision == "approved"

@@ -7,15 +7,30 @@ from pydantic import Field, model_validator
 
 from uspace_risk.domain.base import Arc, Document, Identifier, Number, Text, Time
 from uspace_risk.domain.geometry import Area
+from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.policy import BudgetMode, IndividualLimit, Limit
 
 REGION_ZONE = "region"  # the zone that is the whole region
 
-ZoneKind = Literal["budget", "land_use_restricted", "controlled_ground_area", "assembly", "map_correction", "airspace"]
+ZoneKind = Literal[
+    "budget",
+    "land_use_restricted",
+    "controlled_ground_area",
+    "assembly",
+    "map_correction",
+    "airspace",
+    "prohibited",
+    "authorisation_required",
+    "conditional",
+    "information",
+]
+GEOZONES: tuple[ZoneKind, ...] = ("prohibited", "authorisation_required", "conditional", "information")
+LimitReference = Literal["agl", "amsl", "wgs84"]
 Airspace = Literal["atypical", "airport_class_bcd", "airport_class_efg", "transponder", "controlled"]
 
 _LIMITS = {"individual_risk_limit", "collective_risk_limit", "budget_mode"}
 _WINDOW = {"start", "end"}
+_GEOZONE = {"floor_m", "ceiling_m", "floor_reference", "ceiling_reference", "periods"} | _WINDOW
 # kind: (fields that it needs, fields that it may have)
 _FIELDS: dict[ZoneKind, tuple[set[str], set[str]]] = {
     "budget": (set(), _LIMITS),
@@ -24,7 +39,20 @@ _FIELDS: dict[ZoneKind, tuple[set[str], set[str]]] = {
     "assembly": ({"people"}, _WINDOW),
     "map_correction": ({"density_per_km2", "reason"}, set()),
     "airspace": (set(), {"airspace", "arc", "floor_m", "ceiling_m"} | _WINDOW),
+    **{kind: (set(), _GEOZONE) for kind in GEOZONES},
 }
+
+
+class Period(Document):
+    """A time in which a geozone applies: all of it, or only some hours."""
+
+    start: Time | None = None
+    end: Time | None = None
+    hours: Annotated[tuple[Hours, ...], Field(max_length=100)] = ()
+
+    def meets(self, first: datetime, last: datetime) -> bool:
+        first, last = max(first, self.start or first), min(last, self.end or last)
+        return first <= last and (not self.hours or any(hours.spans(first, last) for hours in self.hours))
 
 
 class ZoneProperties(Document):
@@ -43,10 +71,12 @@ class ZoneProperties(Document):
     airspace: Airspace | None = None
     arc: Arc | None = None
     """The class on an official collision risk map, which overrides the decision tree."""
-    floor_m: Annotated[Number, Field(ge=0)] | None = None
-    """Above ground."""
-    ceiling_m: Annotated[Number, Field(gt=0)] | None = None
-    """Above ground."""
+    floor_m: Annotated[Number, Field(ge=-500)] | None = None
+    ceiling_m: Annotated[Number, Field(gt=-500)] | None = None
+    floor_reference: LimitReference | None = None
+    """Default: above the ground."""
+    ceiling_reference: LimitReference | None = None
+    periods: Annotated[tuple[Period, ...], Field(min_length=1, max_length=1000)] | None = None
 
     @model_validator(mode="after")
     def _fit_the_kind(self) -> Self:
@@ -60,12 +90,14 @@ class ZoneProperties(Document):
             raise ValueError("a zone of kind airspace needs exactly one of airspace and arc")
         if self.start and self.end and self.end <= self.start:
             raise ValueError("end must come after start")
-        if self.ceiling_m is not None and self.ceiling_m <= (self.floor_m or 0):
+        one_datum = (self.floor_reference or "agl") == (self.ceiling_reference or "agl")
+        if one_datum and self.ceiling_m is not None and self.ceiling_m <= (self.floor_m or 0):
             raise ValueError("ceiling_m must be above floor_m")
         return self
 
     def overlaps(self, start: datetime, end: datetime) -> bool:
-        return (self.start is None or self.start <= end) and (self.end is None or self.end >= start)
+        first, last = max(start, self.start or start), min(end, self.end or end)
+        return first <= last and (not self.periods or any(period.meets(first, last) for period in self.periods))
 
     def lasts_through(self, start: datetime, end: datetime) -> bool:
         return (self.start is None or self.start <= start) and (self.end is None or self.end >= end)

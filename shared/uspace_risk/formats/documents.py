@@ -1,49 +1,65 @@
-"""The product's own files: plans, lists of plans, policies and zones."""
+"""Loading plans, policies, zones and the other documents from files."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any, TypeVar
 
+from uspace_risk.domain.aircraft import Aircraft
+from uspace_risk.domain.base import Document
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.policy import Policy
-from uspace_risk.domain.zone import Zone
+from uspace_risk.domain.zone import Zone, ZoneKind
 from uspace_risk.errors import InputError
-from uspace_risk.formats.text import MAX_FILE_BYTES, decode, encoding_of, parse_json, parse_toml, read_bytes
+from uspace_risk.formats.missions import read_plan
+from uspace_risk.formats.missions.mission import MissionOptions
+from uspace_risk.formats.text import MAX_FILE_BYTES, decode, encoding_of, naming, parse_json, parse_toml, read_bytes
+from uspace_risk.formats.zones import read_zones
+
+D = TypeVar("D", bound=Document)
 
 
-@contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Put the file's name, or the line's, before an error's message."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{source}: {error}", error.problems) from None
+def load_plan(
+    path: str | Path,
+    template: str | Path | None = None,
+    *,
+    aircraft: Mapping[str, Aircraft] | None = None,
+    **lacking: Any,
+) -> Plan:
+    """From our own JSON or any mission file. A template, and the fields of `MissionOptions`, supply what that lacks."""
+    data, options = read_bytes(path), MissionOptions.parse({k: v for k, v in lacking.items() if v is not None})
+    base = load_fields(template) if template else None
+    with naming(Path(path).name):
+        return read_plan(data, base, options, aircraft)
 
 
-def load_plan(path: str | Path) -> Plan:
+def load_fields(path: str | Path) -> dict[str, Any]:
+    """From JSON or TOML."""
     data = read_bytes(path)
     with naming(Path(path).name):
-        return Plan.parse(parse_json(decode(data, names_matter=True)))
+        return read_fields(data)
+
+
+def read_fields(data: bytes) -> dict[str, Any]:
+    is_json = decode(data).lstrip().startswith("{")
+    fields: dict[str, Any] = parse_json(decode(data, names_matter=True)) if is_json else parse_toml(decode(data))
+    return fields
+
+
+def load_document(path: str | Path, model: type[D]) -> D:
+    fields = load_fields(path)
+    with naming(Path(path).name):
+        return model.parse(fields)
 
 
 def load_policy(path: str | Path) -> Policy:
+    return load_document(path, Policy)
+
+
+def load_zones(path: str | Path, kind: ZoneKind | None = None) -> list[Zone]:
+    """`kind` is for plain GeoJSON and KML."""
     data = read_bytes(path)
     with naming(Path(path).name):
-        return Policy.parse(parse_toml(decode(data)))
-
-
-def load_zones(path: str | Path) -> list[Zone]:
-    data = read_bytes(path)
-    with naming(Path(path).name):
-        return read_zones(data)
-
-
-def read_zones(data: bytes) -> list[Zone]:
-    document = parse_json(decode(data, names_matter=True))
-    features = document.get("features", [document]) if isinstance(document, dict) else None
-    if not isinstance(features, list):
-        raise InputError("Zones are a GeoJSON Feature or FeatureCollection.")
-    return [Zone.parse(feature) for feature in features]
+        return read_zones(data, kind)
 
 
 def plan_lines(path: str | Path) -> Iterator[tuple[int, str]]:

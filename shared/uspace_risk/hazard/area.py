@@ -44,7 +44,12 @@ def stencil(mode: Mode, wind: Wind, north: float, speed_ms: float, height_m: flo
 
 def rate_over(window: Window, harm: Floats, ground: Ground) -> Floats:
     """The fatality rate per hour of an aircraft over each cell."""
-    return _convolved(ground.read(_grown(window, len(harm) // 2))[EXPOSED], harm[::-1, ::-1], "valid")
+    return under_stencil(ground.read(grown(window, len(harm) // 2))[EXPOSED], harm)
+
+
+def under_stencil(cells: Floats | Singles, harm: Floats) -> Floats:
+    """The weighted sum around each cell but those of the margin."""
+    return _convolved(cells, harm[::-1, ::-1], "valid")
 
 
 def block_hazard(
@@ -72,7 +77,7 @@ def block_hazard(
                 worst, stencils, by_mode = sum(means), tried, means
     hours = block.duration_s / 3600
     patches = [
-        _in_patches(_convolved(time, harm, "full") * hours / window.cell_m**2, _grown(window, len(harm) // 2), level)
+        _in_patches(_convolved(time, harm, "full") * hours / window.cell_m**2, grown(window, len(harm) // 2), level)
         for harm in stencils
     ]
     harms = [float(harm.sum()) / mode.rate_per_hour for harm, mode in zip(stencils, modes, strict=True)]
@@ -91,7 +96,7 @@ def _convolved(cells: Floats | Singles, harm: Floats, mode: Literal["full", "val
     return result
 
 
-def _grown(window: Window, cells: int) -> Window:
+def grown(window: Window, cells: int) -> Window:
     cell, column, row, width, height = window
     return Window(cell, column - cells, row - cells, width + 2 * cells, height + 2 * cells)
 

@@ -74,7 +74,7 @@ def impacts(kind: int, variables: Floats, counts: Ints, staggered: bool, motion:
     """Every combination of the variables' nodes, brought down to the ground.
 
     `motion` is (ground speed, climb rate). `body` is (mass, dimension, critical area, fatality
-    probability, lethality curve), where a negative area or probability is left to the model.
+    probability, lethality curve, shelter), where a negative area or probability is left to the model.
     """
     heights = strata(variables[HEIGHT], counts[HEIGHT], False, False)
     a_nodes = strata(variables[A], counts[A], staggered and counts[HEIGHT] > 1, False)
@@ -168,7 +168,9 @@ def _in_every_wind(
                         sink = falls[row, 3] + f * (falls[row + 1, 3] - falls[row, 3])
                 squared = (airspeed * to_x + wind_x) ** 2 + (airspeed * to_y + wind_y) ** 2
                 area = given_area if given_area >= 0 else swept_area_m2(math.sqrt(squared), sink, dimension, mass)
-                fatal = given_fatal if given_fatal >= 0 else lethality(mass * (squared + sink * sink) / 2, curve)
+                fatal = (
+                    given_fatal if given_fatal >= 0 else lethality(mass * (squared + sink * sink) / 2, curve, body[5])
+                )
                 n = wind_turn * towards.shape[1] + m
                 out[X, n] = through_air * to_x + wind_x * time
                 out[Y, n] = through_air * to_y + wind_y * time

@@ -13,7 +13,9 @@ NON_LETHAL_ENERGY_J = 290.0
 CRUISE_IMPACT_DEG = 35.0
 NO_SLIDE_UP_TO_M = 1.0
 
-CURVES = ("shelley", "certain")
+CURVES = ("shelley", "certain", "dalamagkidis_2008", "dalamagkidis_later")
+# Dalamagkidis's energies: the one that kills half of the people in a middling shelter, and the least that kills.
+ALPHA_J, BETA_J = 1e6, 34.0
 
 
 @compiled
@@ -41,8 +43,17 @@ def swept_area_m2(horizontal_ms: float, sink_ms: float, dimension_m: float, mass
 
 
 @compiled
-def lethality(energy_j: float, curve: int) -> float:
-    """The chance that an unprotected person dies when struck. `curve` is an index into CURVES."""
-    if curve == 1 or energy_j > 330:  # the logistic curve is then within 2e-9 of 1
-        return 1.0
-    return 1 / (1 + math.exp(-0.09 * (energy_j - 103)))  # Shelley, equation 4
+def lethality(energy_j: float, curve: int, shelter: float) -> float:
+    """The chance that a person dies when struck. `curve` is an index into CURVES.
+
+    Only Dalamagkidis's curves know `shelter`. Without any, they step from 0 to 1 at beta.
+    """
+    if curve == 0:  # from 330 J the logistic curve is within 2e-9 of 1
+        return 1.0 if energy_j > 330 else 1 / (1 + math.exp(-0.09 * (energy_j - 103)))  # Shelley, equation 4
+    if curve == 1 or shelter == 0:
+        return 1.0 if curve == 1 or energy_j > BETA_J else 0.0
+    ratio, spread = BETA_J / max(energy_j, 1e-3), math.sqrt(ALPHA_J / BETA_J)
+    if curve == 2:
+        return 1 / (1 + spread * math.pow(ratio, 1 / (4 * shelter)))
+    k = math.pow(min(1.0, ratio), 3 / shelter)
+    return (1 - k) / (1 - 2 * k + spread * k)

@@ -90,7 +90,8 @@ class Kernel:
 _cached = lru_cache(maxsize=256)(Kernel)
 
 
-def _integrate(descent: Descent, state: State) -> tuple[Floats, Floats]:
+def inputs_of(descent: Descent, state: State) -> tuple[Floats, Floats, Floats]:
+    """The variables, motion and body that `impacts` takes."""
     heading_matters = state.any_heading and (state.speed_ms > 0 or descent.kind == GLIDE)
     variables = np.array(
         [
@@ -104,9 +105,12 @@ def _integrate(descent: Descent, state: State) -> tuple[Floats, Floats]:
         ]
     )
     motion = np.array([state.speed_ms, state.climb_ms if descent.kind == BALLISTIC else 0.0])
-    body = np.array(descent[4:9], np.float64)
+    return variables, motion, np.array(descent[4:10], np.float64)
+
+
+def _integrate(descent: Descent, state: State) -> tuple[Floats, Floats]:
     rise = 0.0 if state.at_a_point else state.last_height_m - state.first_height_m
-    return _nodes(descent.kind, variables, motion, body, rise, state.at_a_point)
+    return _nodes(descent.kind, *inputs_of(descent, state), rise, state.at_a_point)
 
 
 @compiled

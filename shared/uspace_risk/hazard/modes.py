@@ -53,6 +53,7 @@ class Descent(NamedTuple):
     critical_area_m2: float
     fatality_probability: float
     curve: int
+    shelter: float
     scatter_m: float
     """The sd of the circular normal around the computed impact."""
 
@@ -65,11 +66,13 @@ class Mode(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def failure_modes(aircraft: Aircraft, sail: Sail, curve: str) -> tuple[tuple[Mode, ...], tuple[str, ...]]:
+def failure_modes(
+    aircraft: Aircraft, sail: Sail, curve: str, shelter: float = 0.0
+) -> tuple[tuple[Mode, ...], tuple[str, ...]]:
     """The modes, and the assumptions behind them."""
     notes: list[str] = []
     given = aircraft.failure_modes or _modes_for_sail(aircraft, sail, notes)
-    modes = tuple(_mode(name, mode, aircraft, CURVES.index(curve), notes) for name, mode in given.named())
+    modes = tuple(_mode(name, mode, aircraft, CURVES.index(curve), shelter, notes) for name, mode in given.named())
     return modes, tuple(notes)
 
 
@@ -107,7 +110,7 @@ def _modes_for_sail(aircraft: Aircraft, sail: Sail, notes: list[str]) -> Failure
     )
 
 
-def _mode(name: str, mode: FailureMode, aircraft: Aircraft, curve: int, notes: list[str]) -> Mode:
+def _mode(name: str, mode: FailureMode, aircraft: Aircraft, curve: int, shelter: float, notes: list[str]) -> Mode:
     area = FROM_THE_MODEL if mode.critical_area_m2 is None else mode.critical_area_m2
     fatal = FROM_THE_MODEL if mode.fatality_probability is None else mode.fatality_probability
     a, b, c, scatter, range_m = _UNUSED, _UNUSED, _UNUSED, POSITION_SD_M, 0.0
@@ -128,7 +131,7 @@ def _mode(name: str, mode: FailureMode, aircraft: Aircraft, curve: int, notes: l
             velocity = speed * math.cos(angle), speed * math.sin(angle)
             area = swept_area_m2(*velocity, aircraft.dimension_m, aircraft.mass_kg)
         if fatal == FROM_THE_MODEL:
-            fatal = lethality(aircraft.mass_kg * speed**2 / 2, curve)
+            fatal = lethality(aircraft.mass_kg * speed**2 / 2, curve, shelter)
         if isinstance(mode, Gaussian):
             scatter = mode.sd_m
         else:
@@ -136,5 +139,5 @@ def _mode(name: str, mode: FailureMode, aircraft: Aircraft, curve: int, notes: l
             notes.append("The flyaway's shape is assumed: its source gives only the 4,000 m and the 1 %.")
             if aircraft.range_m is None:
                 notes.append(f"No range_m: {range_m / 1000:.3g} km, half an hour at the maximum speed.")
-    descent = Descent(kind, a, b, c, aircraft.mass_kg, aircraft.dimension_m, area, fatal, curve, scatter)
+    descent = Descent(kind, a, b, c, aircraft.mass_kg, aircraft.dimension_m, area, fatal, curve, shelter, scatter)
     return Mode(name, mode.rate_per_hour, descent, range_m)

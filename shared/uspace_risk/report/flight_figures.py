@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from uspace_risk.assessment import Flight
 from uspace_risk.domain.result import Risk, Sora
+from uspace_risk.flight import Flight
 from uspace_risk.formats.outlines import outlines
 from uspace_risk.region import Region
 from uspace_risk.report.drawing import (

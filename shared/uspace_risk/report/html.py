@@ -23,11 +23,17 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+
+
+def _or_none(value: object, text: str = "outside SORA") -> object:
+    return text if value is None else value
+
+
 _FILTERS: dict[str, Callable[..., object]] = {
     "sci": lambda value: f"{value:.2e}" if value else "0",
     "whole": lambda value: f"{value:,.0f}",
     "tenths": lambda value: f"{value:,.1f}",
-    "or_none": lambda value, text="outside SORA": text if value is None else value,
+    "or_none": _or_none,
     "words": lambda name: name.replace("_", " "),
 }
 _TEMPLATES.filters.update(_FILTERS)

@@ -35,6 +35,7 @@ from uspace_services.gateway.intake import require_identity
 from uspace_services.gateway.paging import Page, page_of
 from uspace_services.gateway.plans import PLAN_BODY, read_plan
 from uspace_services.gateway.problems import RefusedError
+from uspace_services.gateway.searching import with_alternative
 
 router = APIRouter(tags=["flights"])
 
@@ -42,6 +43,9 @@ _SUBMITTED: dict[int | str, dict[str, Any]] = {
     200: {"model": FlightView, "description": "The same id and plan were submitted before"},
     202: {"model": FlightView, "description": "Stored, and not yet decided. `Location` is the flight."},
 }
+
+
+WantsAlternative = Annotated[bool, Query(description="With a rejection, search for what would pass")]
 
 
 class FlightRow(Record):
@@ -91,7 +95,9 @@ async def find_decided(gateway: Gateway, caller: Caller, flight_id: str, ussp: s
     return flight
 
 
-async def _submit(request: Request, gateway: Gateway, caller: Caller, purpose: Purpose) -> Response:
+async def _submit(
+    request: Request, gateway: Gateway, caller: Caller, purpose: Purpose, alternative: bool = False
+) -> Response:
     plan = await read_plan(request, gateway)
     ticket = await gateway.intake.submit(caller, plan, purpose)
     outcome = await gateway.intake.outcome(ticket, gateway.patience(request))
@@ -105,13 +111,16 @@ async def _submit(request: Request, gateway: Gateway, caller: Caller, purpose: P
             state="submitted",
         )
         return json_response(view, 202, headers)
-    return json_response(outcome.flight, 201 if ticket.is_new else 200, headers)
+    found = await with_alternative(gateway, caller, plan, outcome.flight) if alternative else outcome.flight
+    return json_response(found, 201 if ticket.is_new else 200, headers)
 
 
 @router.post("/flights", status_code=201, response_model=FlightView, responses=_SUBMITTED, openapi_extra=PLAN_BODY)
-async def submit_flight(request: Request, gateway: Parts, caller: Submitter) -> Response:
+async def submit_flight(
+    request: Request, gateway: Parts, caller: Submitter, alternative: WantsAlternative = False
+) -> Response:
     """Decide a plan, and book it if it is approved. A rejection is also a 201."""
-    return await _submit(request, gateway, caller, "submit")
+    return await _submit(request, gateway, caller, "submit", alternative)
 
 
 @router.post("/past-flights", status_code=201, response_model=FlightView, responses=_SUBMITTED, openapi_extra=PLAN_BODY)
@@ -126,10 +135,16 @@ async def import_past_flight(
 
 
 @router.post("/assessments", response_model=Result, responses=PENDING, openapi_extra=PLAN_BODY)
-async def assess_plan(request: Request, gateway: Parts, caller: Submitter) -> Response:
+async def assess_plan(
+    request: Request, gateway: Parts, caller: Submitter, alternative: WantsAlternative = False
+) -> Response:
     """The result that the plan would get now, budgets included. Nothing is booked."""
-    event = await gateway.intake.plan_request(caller, await read_plan(request, gateway), "assess", None)
-    return await gateway.carry_out(request, event, lambda outcome: outcome.result)
+    plan = await read_plan(request, gateway)
+    return await gateway.carry_out(
+        request,
+        await gateway.intake.plan_request(caller, plan, "assess", None),
+        lambda o: with_alternative(gateway, caller, plan, o.result) if alternative and o.result else o.result,
+    )
 
 
 @router.get("/flights")

@@ -1,7 +1,6 @@
 """Regions: their policies, zones and maps. Every change makes a new version."""
 
 import asyncio
-import tempfile
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -17,23 +16,24 @@ from uspace_risk.domain.base import Record, Slug, Text
 from uspace_risk.domain.hours import DAYS, Day, Hours
 from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.result import Location
-from uspace_risk.domain.zone import Zone
+from uspace_risk.domain.zone import Zone, ZoneKind
 from uspace_risk.errors import InputError
-from uspace_risk.formats.documents import read_zones
+from uspace_risk.formats.tables import numbers
+from uspace_risk.formats.zones import read_zones, within_reach
 from uspace_risk.geo.grid import Grid
+from uspace_risk.population.files import load_population, load_unsheltered
+from uspace_risk.population.importing import Nodata, Unit
 from uspace_risk.population.map import MapInfo, PopulationMap
-from uspace_risk.population.raster import Nodata, Unit, load_population, load_unsheltered
 from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import (
     FILE_BODY,
-    MAX_MAP_BYTES,
     MAX_ZONES_BYTES,
-    chunks,
     json_body,
     json_in,
     parsed,
     read_body,
     read_document,
+    uploaded,
 )
 from uspace_services.gateway.context import (
     PENDING,
@@ -61,6 +61,7 @@ class RegionView(Record):
     policy: Policy
     layers: dict[str, LayerConfig]
     zones: int
+    attachments: list[str]
 
 
 class RegionVersion(Record):
@@ -93,11 +94,7 @@ async def change_region(request: Request, gateway: Gateway, caller: Caller, name
 
 async def upload_map(request: Request, gateway: Gateway, caller: Caller, load: Callable[[Path], PopulationMap]) -> str:
     """Import the body and store it. Returns the map's version."""
-    with tempfile.TemporaryDirectory(prefix="uspace-") as folder:
-        path = Path(folder) / "upload"
-        with path.open("wb") as file:
-            async for chunk in chunks(request, MAX_MAP_BYTES):
-                file.write(chunk)
+    async with uploaded(request) as path:
         return await gateway.compute(caller, lambda: gateway.runtime.regions.maps.save(load(path)))
 
 
@@ -108,12 +105,18 @@ async def _population_reader(
         float | None, Query(allow_inf_nan=False, description="A further value that marks such cells")
     ] = None,
     source: Annotated[Text | None, Query(description="A name for the map, shown in reports")] = None,
+    crs: Annotated[Text | None, Query(description="If the file does not say")] = None,
+    field: Annotated[Text | None, Query(description="The column that holds the people")] = None,
+    bounds: Annotated[Text | None, Query(description="Read only this box: west,south,east,north in degrees")] = None,
 ) -> Callable[[Path, Grid | None], PopulationMap]:
     return lambda path, grid: load_population(
         path,
         unit=unit,
         nodata=nodata,
         nodata_value=nodata_value,
+        crs=crs,
+        field=field,
+        bounds=numbers(bounds, 4, "bounds") if bounds else None,
         grid=grid,
         name=source or "the uploaded map",
     )
@@ -137,6 +140,7 @@ def _view(gateway: Gateway, name: str, version: int) -> RegionView:
         policy=config.policy,
         layers=config.layers,
         zones=len(config.zones),
+        attachments=sorted(config.attachments),
     )
 
 
@@ -240,9 +244,16 @@ async def list_zones(gateway: Parts, _: Anyone, name: RegionName) -> Zones:
 
 
 @router.post("/{name}/zones", **CHANGES, openapi_extra=FILE_BODY)
-async def put_zones(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
-    """Draw or replace all the zones in a file, in one version."""
-    zones = await parsed(await read_body(request, MAX_ZONES_BYTES), read_zones)
+async def put_zones(
+    request: Request,
+    gateway: Parts,
+    caller: Authority,
+    name: RegionName,
+    kind: Annotated[ZoneKind | None, Query(description="What plain GeoJSON or KML zones are")] = None,
+) -> Response:
+    """Draw or replace a file's zones in one version: our own GeoJSON, ED-269, ED-318, plain GeoJSON or KML."""
+    grid, body = (await gateway.region(name)).grid, await read_body(request, MAX_ZONES_BYTES)
+    zones = await gateway.unpack(lambda: within_reach(read_zones(body, kind), grid))
     return await change_region(request, gateway, caller, name, put_zones=zones)
 
 

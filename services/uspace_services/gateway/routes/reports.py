@@ -11,6 +11,7 @@ from uspace_risk.decision import decide
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
 from uspace_risk.errors import InputError
+from uspace_risk.formats.missions.export import RouteFormat, export_route
 from uspace_risk.formats.outlines import volumes_geojson, volumes_kml
 from uspace_risk.region import Region
 from uspace_services.gateway.auth import Caller
@@ -23,6 +24,7 @@ from uspace_services.gateway.routes.flights import find_decided
 router = APIRouter(tags=["reports"])
 
 KML = "application/vnd.google-earth.kml+xml"
+_ROUTE_TYPES = {"plan": "application/json", "kml": KML, "geojson": "application/geo+json"}
 _PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"}
 
 
@@ -32,7 +34,7 @@ async def reassess(gateway: Gateway, caller: Caller, flight: Any) -> tuple[Plan,
     try:
         return (
             plan,
-            await gateway.compute(caller, lambda: assess_flight(plan, region, flight.requested_at)),
+            await gateway.compute(caller, lambda: assess_flight(plan, region, flight.requested_at, flight.ussp)),
             region,
         )
     except InputError:
@@ -63,7 +65,9 @@ async def make_report(request: Request, gateway: Parts, caller: Submitter) -> Re
     """The report that a plan would get now. Nothing is booked."""
     plan = await read_plan(request, gateway)
     region = await gateway.region(plan.region)
-    assessment = await gateway.compute(caller, lambda: assess_flight(plan, region, gateway.runtime.clock()))
+    assessment = await gateway.compute(
+        caller, lambda: assess_flight(plan, region, gateway.runtime.clock(), caller.ussp)
+    )
     result = await gateway.replicas.read(plan.region, lambda ledger: decide(assessment, ledger, book=False))
     return await _page(gateway, caller, plan, result, assessment, region)
 
@@ -83,3 +87,22 @@ async def export_volumes(
     if form == "kml":
         return Response(volumes_kml(assessment.volumes, region.grid, id), media_type=KML)
     return JSONResponse(volumes_geojson(assessment.volumes, region.grid), media_type="application/geo+json")
+
+
+@router.get("/flights/{id}/route", response_class=Response, responses=media(*_ROUTE_TYPES.values()))
+async def export_flight(
+    gateway: Parts,
+    caller: Anyone,
+    id: Id,
+    ussp: Whose = None,
+    form: Annotated[RouteFormat, Query(alias="format")] = "geojson",
+) -> Response:
+    """An approved route, for a ground station or a map."""
+    flight = await find_decided(gateway, caller, id, ussp)
+    if flight.state in ("rejected", "cancelled", "withdrawn"):
+        raise RefusedError(409, f"Only an approved route is exported, and this flight is {flight.state}.")
+    heights = (await gateway.region(flight.region, flight.region_version)).heights
+    return Response(
+        await gateway.compute(caller, lambda: export_route(plan_of(flight), form, heights)),
+        media_type=_ROUTE_TYPES[form],
+    )

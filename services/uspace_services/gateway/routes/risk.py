@@ -9,7 +9,6 @@ from typing import Annotated, Literal, TypeVar
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from uspace_risk.assessment import fly
 from uspace_risk.cumulative.contours import LEVELS, contours
 from uspace_risk.cumulative.forecast import Capacity, capacity
 from uspace_risk.cumulative.ledger import Ledger, RiskSummary
@@ -25,6 +24,7 @@ from uspace_risk.cumulative.standing import (
 )
 from uspace_risk.domain.base import Identifier, Record
 from uspace_risk.domain.zone import REGION_ZONE
+from uspace_risk.flight import fly
 from uspace_risk.formats.geotiff import write_individual_risk
 from uspace_risk.formats.spreadsheet import to_csv
 from uspace_services.gateway.bodies import media

@@ -87,6 +87,7 @@ def upgrade() -> None:
         sa.Column("mass_kg", sa.Double(), nullable=False),
         sa.Column("harm_m2", sa.Double(), nullable=False),
         sa.Column("seconds_above_limit", sa.Double(), nullable=False),
+        sa.Column("unsheltered", sa.Double(), nullable=True),
         sa.Column("west", sa.Double(), nullable=False),
         sa.Column("south", sa.Double(), nullable=False),
         sa.Column("east", sa.Double(), nullable=False),
@@ -139,6 +140,28 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_decisions_flight"), "decisions", ["flight"])
     op.create_table(
+        "deliveries",
+        sa.Column("id", sa.Text(), autoincrement=False),
+        sa.Column("webhook", sa.Text(), nullable=False),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("last_answer", sa.Text(), nullable=True),
+        sa.Column("due_at", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(op.f("ix_deliveries_created_at"), "deliveries", ["created_at"])
+    op.create_index(op.f("ix_deliveries_webhook_created_at_id"), "deliveries", ["webhook", "created_at", "id"])
+    op.create_index(
+        op.f("ix_deliveries_webhook_due_at"),
+        "deliveries",
+        ["webhook", "due_at"],
+        sqlite_where=sa.text("due_at IS NOT NULL"),
+        postgresql_where=sa.text("due_at IS NOT NULL"),
+    )
+    op.create_table(
         "event_log",
         sa.Column("sequence", sa.BigInteger(), autoincrement=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -163,6 +186,8 @@ def upgrade() -> None:
         sa.Column("decision", sa.Text(), nullable=True),
         sa.Column("authorisation", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("booking", sa.Text(), nullable=True),
+        sa.Column("flown", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("conformance_serial", sa.Integer(), nullable=True),
         sa.Column("start_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("end_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("expected_fatalities", sa.Double(), nullable=True),
@@ -259,6 +284,63 @@ def upgrade() -> None:
         ["due_at"],
         sqlite_where=sa.text("done_at IS NULL"),
         postgresql_where=sa.text("done_at IS NULL"),
+    )
+    op.create_table(
+        "telemetry",
+        sa.Column("flight", sa.Text(), autoincrement=False),
+        sa.Column("time", sa.DateTime(timezone=True), autoincrement=False),
+        sa.Column("area", sa.Text(), nullable=False),
+        sa.Column("height_m", sa.Double(), nullable=True),
+        sa.Column("track_deg", sa.Double(), nullable=True),
+        sa.Column("lat", sa.Double(), nullable=False),
+        sa.Column("lon", sa.Double(), nullable=False),
+        sa.Column("aside_m", sa.Double(), nullable=False),
+        sa.Column("off_height_m", sa.Double(), nullable=False),
+        sa.Column("off_time_s", sa.Double(), nullable=False),
+        sa.Column("rate_per_hour", sa.Double(), nullable=False),
+        sa.Column("impact_lat", sa.Double(), nullable=False),
+        sa.Column("impact_lon", sa.Double(), nullable=False),
+        sa.Column("impact_radius_m", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("flight", "time"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "tracks",
+        sa.Column("flight", sa.Text(), autoincrement=False),
+        sa.Column("region", sa.Text(), nullable=False),
+        sa.Column("ussp", sa.Text(), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("memory", sa.Text(), nullable=False),
+        sa.Column("live", sa.Text(), nullable=False),
+        sa.Column("due_at", sa.Double(), nullable=False),
+        sa.Column("ended_at", sa.DateTime(timezone=True), nullable=True),
+        sa.PrimaryKeyConstraint("flight"),
+    )
+    op.create_index(
+        op.f("ix_tracks_ended_at"),
+        "tracks",
+        ["ended_at"],
+        sqlite_where=sa.text("ended_at IS NOT NULL"),
+        postgresql_where=sa.text("ended_at IS NOT NULL"),
+    )
+    op.create_index(
+        op.f("ix_tracks_region"),
+        "tracks",
+        ["region"],
+        sqlite_where=sa.text("ended_at IS NULL"),
+        postgresql_where=sa.text("ended_at IS NULL"),
+    )
+    op.create_table(
+        "webhooks",
+        sa.Column("id", sa.Text(), autoincrement=False),
+        sa.Column("ussp", sa.Text(), nullable=False),
+        sa.Column("sees_all", sa.Boolean(), nullable=False),
+        sa.Column("url", sa.Text(), nullable=False),
+        sa.Column("secret", sa.Text(), nullable=False),
+        sa.Column("events", sa.JSON(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("busy_until", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
     )
     op.execute(f"INSERT INTO counters (id, events, audit, audit_hash) VALUES (1, 0, 0, '{'0' * 64}')")
     _make_append_only("audit_log")

@@ -1,0 +1,59 @@
+PYTHON ?= python3
+BIN := .venv/bin
+JARS := .cache/kafka/.resolved
+KERNEL := $(shell find shared/uspace_risk -name '*.py')
+# Kafka is resolved only where it can be run. Elsewhere its tests skip, with the reason.
+SERVERS := $(if $(and $(shell command -v mvn),$(shell command -v java)),$(JARS))
+
+.PHONY: demo test test-cluster lint cluster bench validation clean
+
+demo: .venv/.compiled
+	@$(BIN)/uspace-risk demo $(if $(POPULATION),--population "$(POPULATION)") $(OPTIONS)
+
+test: lint .venv/.compiled $(SERVERS)
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+test-cluster: .venv/.dev .venv/.compiled $(SERVERS)
+	$(BIN)/pytest -q -m cluster
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint services/uspace_services/gateway/static
+
+cluster: .venv/.dev .venv/.compiled $(SERVERS)
+	@$(BIN)/python -m tests.support.cluster $(if $(POPULATION),"$(POPULATION)")
+
+bench: .venv/.dev .venv/.compiled
+	$(BIN)/python -m benchmarks $(ONLY)
+
+validation: .venv/.dev .venv/.compiled
+	$(BIN)/python -m tests.validation.page
+
+clean:
+	rm -rf .venv .cache
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	@echo "Installing into .venv. This takes a minute or two."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+# Numba does not notice that a function in another file has changed, so its cache is made anew.
+.venv/.compiled: .venv/.installed $(KERNEL)
+	@echo "Compiling the risk kernel. This takes up to a minute."
+	@find shared/uspace_risk -name '*.nb[ic]' -delete
+	@$(BIN)/python -c 'from uspace_risk.warm_up import warm_up; warm_up()'
+	@touch $@
+
+$(JARS): tests/servers/pom.xml
+	mvn -q -B -f $< org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies \
+		-DoutputDirectory="$(CURDIR)/.cache/kafka"
+	@touch $@

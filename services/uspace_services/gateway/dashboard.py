@@ -1,0 +1,28 @@
+"""Serving the dashboard's files. They hold no data, so they need no key."""
+
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from fastapi import FastAPI, Response
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from xstatic.pkg import leaflet
+
+_FILES = Path(__file__).with_name("static")
+
+
+def install(app: FastAPI, tile_url: str | None) -> None:
+    base_map = " {}://{}".format(*urlsplit(tile_url)) if tile_url else ""
+    policy = (
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+        f"img-src 'self' blob: data:{base_map}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    )
+
+    @app.get("/", include_in_schema=False)
+    async def dashboard() -> Response:
+        return FileResponse(
+            _FILES / "index.html", headers={"Content-Security-Policy": policy, "Cache-Control": "no-cache"}
+        )
+
+    app.mount("/static/leaflet", StaticFiles(directory=leaflet.BASE_DIR))
+    app.mount("/static", StaticFiles(directory=_FILES))

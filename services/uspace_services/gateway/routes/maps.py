@@ -1,0 +1,122 @@
+"""What the dashboard draws: tiles, and one flight's footprint and rate."""
+
+import asyncio
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import shapely
+from fastapi import APIRouter, Path, Response
+
+from uspace_risk.arrays import Floats
+from uspace_risk.cumulative.contours import contour
+from uspace_risk.cumulative.grid import RiskGrid
+from uspace_risk.domain.base import Record
+from uspace_risk.flight import Flight
+from uspace_risk.geo.grid import Grid, Window
+from uspace_risk.population.ground import DENSITY, UNKNOWN
+from uspace_risk.report import tiles
+from uspace_services.gateway.bodies import media
+from uspace_services.gateway.context import Anyone, Id, Parts, RegionName, Whose
+from uspace_services.gateway.problems import RefusedError
+from uspace_services.gateway.routes.flights import find_decided
+from uspace_services.gateway.routes.reports import reassess
+
+router = APIRouter(tags=["maps"])
+
+_POINTS = 300
+_EMPTY_PER_KM2 = 3.0  # so that known, empty ground shows faintly, and unknown ground not at all
+Index = Annotated[int, Path(ge=0, lt=2**20)]
+
+
+class ColourScale(Record):
+    lowest: int
+    highest: int
+    """Powers of ten."""
+    colours: list[str]
+
+
+class MapStyle(Record):
+    tile_url: str | None
+    tile_credit: str
+    risk: ColourScale
+    population: ColourScale
+
+
+class Profile(Record):
+    time_s: list[float]
+    rate_per_hour: list[float]
+    """The highest from that time to the next."""
+    limit_per_hour: float
+    route: dict[str, Any]
+    """A GeoJSON geometry."""
+    footprint: list[dict[str, Any]]
+    """GeoJSON features: where this flight's individual risk is above each `level`."""
+
+
+@router.get("/map-style")
+async def read_style(gateway: Parts, _: Anyone) -> MapStyle:
+    """The base map, and the colours of the tiles."""
+    settings = gateway.runtime.settings
+    risk, people = (ColourScale(**scale._asdict()) for scale in (tiles.RISK, tiles.PEOPLE))
+    return MapStyle(tile_url=settings.tile_url, tile_credit=settings.tile_credit, risk=risk, population=people)
+
+
+@router.get("/regions/{name}/tiles/{layer}/{z}/{x}/{y}.png", response_class=Response, responses=media("image/png"))
+async def read_tile(
+    gateway: Parts,
+    _: Anyone,
+    name: RegionName,
+    layer: Literal["risk", "population"],
+    z: Annotated[int, Path(ge=3, le=20)],
+    x: Index,
+    y: Index,
+) -> Response:
+    """The year's individual risk, or people per km², in Web Mercator."""
+    if max(x, y) >= 2**z:
+        raise RefusedError(404, "There is no such tile.")
+    region = await gateway.region(name)
+
+    def people(window: Window) -> Floats:
+        bands = region.residents.compose(window).astype(float)
+        return np.where(bands[UNKNOWN] > 0.5, 0.0, np.maximum(_EMPTY_PER_KM2, bands[DENSITY] * 1e6))
+
+    def risk(window: Window) -> Floats:
+        return gateway.replicas.read_here(name, lambda ledger: ledger.grid.render(window, highest=True))
+
+    def draw() -> bytes:
+        if layer == "risk":
+            return tiles.tile(region, z, x, y, tiles.RISK, risk, smooth=True)
+        return tiles.tile(region, z, x, y, tiles.PEOPLE, people, smooth=False)
+
+    async with gateway.drawing:
+        return Response(await asyncio.to_thread(draw), media_type="image/png")
+
+
+@router.get("/flights/{id}/profile")
+async def read_profile(gateway: Parts, caller: Anyone, id: Id, ussp: Whose = None) -> Profile:
+    """The planned flight's footprint, and its fatality rate in the course of it."""
+    _, assessment, region = await reassess(gateway, caller, await find_decided(gateway, caller, id, ussp))
+    if (flight := assessment.flight) is None:
+        raise RefusedError(409, "The flight could not be assessed, so it has no footprint.")
+    profile = flight.hazard.profile
+    starts = np.unique(np.linspace(0, len(profile.time_s) - 1, _POINTS).astype(int))
+    return Profile(
+        time_s=profile.time_s[starts].round(1).tolist(),
+        rate_per_hour=np.maximum.reduceat(profile.rate_per_hour, starts).tolist(),
+        limit_per_hour=region.policy.fatality_rate_limit_per_hour,
+        route=region.grid.geojson(flight.path.ground_track),
+        footprint=await gateway.compute(caller, lambda: _outlines(flight, region.grid)),
+    )
+
+
+def _outlines(flight: Flight, plane: Grid) -> list[dict[str, Any]]:
+    grid, footprint = RiskGrid(), flight.booking.footprint
+    grid.add(footprint)
+    top = float(footprint.values().max(initial=0.0))
+    levels = 10 ** (np.floor(np.log10(top)) - np.arange(3.0))[::-1] if top else []
+    shapes = ((float(level), shapely.simplify(contour(grid, level), 2.0)) for level in levels)
+    return [
+        {"type": "Feature", "geometry": plane.geojson(shape), "properties": {"level": level}}
+        for level, shape in shapes
+        if shape.area
+    ]

@@ -1,0 +1,92 @@
+"""Taking in telemetry. HTTP, the WebSocket and the USSPs' own topics all come through here."""
+
+from collections import defaultdict
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+from sqlalchemy import bindparam, select
+
+from uspace_platform.events import TelemetryReceived, shard_of
+from uspace_platform.models import IN_THE_AIR
+from uspace_platform.tables import flights
+from uspace_risk.domain.base import Identifier, Record
+from uspace_risk.domain.telemetry import MAX_STATES, State
+from uspace_risk.errors import InputError
+from uspace_risk.formats.telemetry import states_in
+from uspace_services.gateway.auth import Caller
+from uspace_services.gateway.bodies import json_in, parsed
+from uspace_services.gateway.context import Gateway
+
+_IDS = TypeAdapter(Identifier)
+_OWN = select(flights.c.id, flights.c.key, flights.c.state).where(
+    flights.c.ussp == bindparam("ussp"), flights.c.id.in_(bindparam("ids", expanding=True))
+)
+
+
+class Refusal(Record):
+    id: str
+    status: int
+    detail: str
+
+
+class Receipt(Record):
+    accepted: int
+    """States."""
+    refused: list[Refusal] = []
+    """Flights. The others' states are taken all the same."""
+
+
+def not_in_the_air(state: str) -> str:
+    advice = " Activate it first." if state == "approved" else ""
+    return f"The flight is {state}, and not in the air.{advice}"
+
+
+async def take_batch(gateway: Gateway, caller: Caller, body: bytes) -> Receipt:
+    """`{"flights": [{"id": …, "states": […]}]}`, or one such flight by itself."""
+    by_id, refused = await parsed(body, _read_batch)
+    rows = await gateway.runtime.read(lambda c: c.execute(_OWN, {"ussp": caller.ussp, "ids": list(by_id)}).all())
+    known, by_key = {row.id: row for row in rows}, {}
+    for name, states in by_id.items():
+        if name not in known:
+            refused.append(Refusal(id=name, status=404, detail=f"There is no flight '{name}'."))
+        elif known[name].state not in IN_THE_AIR:
+            refused.append(Refusal(id=name, status=409, detail=not_in_the_air(known[name].state)))
+        else:
+            by_key[known[name].key] = states
+    return Receipt(accepted=await forward(gateway, caller, by_key), refused=refused)
+
+
+async def forward(gateway: Gateway, caller: Caller, by_key: dict[str, list[State]]) -> int:
+    """Returns the number of states, once the bus has them."""
+    count = sum(map(len, by_key.values()))
+    gateway.states.spend(caller.ussp, count)
+    shards: defaultdict[str, dict[str, list[State]]] = defaultdict(dict)
+    for key, states in by_key.items():
+        if states:
+            shards[shard_of(key)][key] = states
+    now = gateway.runtime.clock()
+    await gateway.runtime.announce("gateway", [TelemetryReceived(states=s, received_at=now) for s in shards.values()])
+    return count
+
+
+def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal]]:
+    document = json_in(body)
+    entries: Any = document.get("flights", [document]) if isinstance(document, dict) else None
+    if not isinstance(entries, list) or not 0 < len(entries) <= MAX_STATES:
+        raise InputError.about("flights", f"should be a list of 1 to {MAX_STATES:,} flights, each with id and states")
+    by_id: defaultdict[str, list[State]] = defaultdict(list)
+    refused, count = [], 0
+    for index, entry in enumerate(entries):
+        try:
+            name = _IDS.validate_python(entry.get("id") if isinstance(entry, dict) else None)
+        except ValidationError:
+            raise InputError.about(f"flights[{index}].id", "should be a flight's id") from None
+        try:
+            states = states_in(entry)
+        except InputError as error:
+            refused.append(Refusal(id=name, status=422, detail=str(error)))
+            continue
+        by_id[name] += states
+        if (count := count + len(states)) > MAX_STATES:
+            raise InputError.about("flights", f"hold more than {MAX_STATES:,} states; send several batches")
+    return by_id, refused

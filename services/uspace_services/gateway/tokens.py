@@ -1,0 +1,70 @@
+"""OAuth2 bearer tokens, verified against the configured key set, issuer and audience."""
+
+import asyncio
+import logging
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import httpx
+import jwt
+
+from uspace_platform.settings import Settings
+from uspace_risk.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_ALGORITHMS = ("RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")
+_FRESH_S, _AT_MOST_EVERY_S = 600.0, 10.0
+_CLOCK_SKEW_S = 5
+
+
+class TokenVerifier:
+    def __init__(self, settings: Settings) -> None:
+        self._source, self._issuer, self._audience = (
+            str(settings.oauth_keys),
+            settings.oauth_issuer,
+            settings.oauth_audience,
+        )
+        if not (self._issuer and self._audience):
+            raise InputError("USPACE_RISK_OAUTH_KEYS needs USPACE_RISK_OAUTH_ISSUER and USPACE_RISK_OAUTH_AUDIENCE.")
+        if not self._source.startswith("https://") and not Path(self._source).is_file():
+            raise InputError("USPACE_RISK_OAUTH_KEYS must be a file or an https URL.")
+        self._keys: list[jwt.PyJWK] = []
+        self._read_at = -math.inf
+
+    async def claims(self, token: str) -> dict[str, Any]:
+        """Raises jwt.PyJWTError. The key decides the algorithm, never the token."""
+        name, age = jwt.get_unverified_header(token).get("kid"), time.monotonic() - self._read_at
+        if age > _FRESH_S or (age > _AT_MOST_EVERY_S and not self._named(name)):
+            self._read_at = time.monotonic()
+            await asyncio.to_thread(self._read_keys)
+        for key in self._named(name):
+            try:
+                required: Any = {"require": ["exp", "iss", "aud", "sub"]}
+                return jwt.decode(
+                    token,
+                    key.key,
+                    [key.algorithm_name],
+                    required,
+                    issuer=self._issuer,
+                    audience=self._audience,
+                    leeway=_CLOCK_SKEW_S,
+                )
+            except (jwt.InvalidSignatureError, jwt.InvalidAlgorithmError):
+                continue
+        raise jwt.InvalidSignatureError("No key of the set has signed it")
+
+    def _named(self, name: object) -> list[jwt.PyJWK]:
+        return [key for key in self._keys if name in (None, key.key_id) and key.algorithm_name in _ALGORITHMS]
+
+    def _read_keys(self) -> None:
+        try:
+            is_url = self._source.startswith("https://")
+            text = (
+                httpx.get(self._source, timeout=5).raise_for_status().text if is_url else Path(self._source).read_text()
+            )
+            self._keys = jwt.PyJWKSet.from_json(text).keys
+        except (OSError, ValueError, httpx.HTTPError, jwt.PyJWTError) as error:
+            log.warning("The OAuth2 key set cannot be read, so the last one stays in use: %s", error)

@@ -1,0 +1,1 @@
+"""Conformance and live risk from telemetry, and the track as flown."""

@@ -1,0 +1,1 @@
+"""Decisions and alerts to the USSPs: signed webhooks, and their own topics."""

@@ -1,0 +1,1 @@
+"""Mid-air collisions with crewed aircraft."""

@@ -1,0 +1,87 @@
+"""A flight's air risk, by whichever models the region has data for."""
+
+import numpy as np
+import shapely
+
+from uspace_risk.air.encounters import fatalities_per_hour
+from uspace_risk.air.intensity import BAND_TOPS_M, CELL_M, IntensityMap
+from uspace_risk.checks import times
+from uspace_risk.domain.air_traffic import AirTraffic
+from uspace_risk.domain.aircraft import Aircraft
+from uspace_risk.domain.result import AirRisk, Check
+from uspace_risk.geo.grid import Grid
+from uspace_risk.geo.path import FlightPath
+from uspace_risk.region import Region
+
+_NOT_ASSESSED = AirRisk()
+_FIFTHS = (np.arange(5) + 0.5) / 5
+
+
+def air_risk(path: FlightPath, aircraft: Aircraft, region: Region) -> AirRisk:
+    """Means over the flight's time. It counts as assessed only if every model that the region has covers it."""
+    traffic, intensity = region.air_traffic, region.air_intensity
+    if traffic is None and intensity is None:
+        return _NOT_ASSESSED
+    by_type = _by_type(path, aircraft, traffic) if traffic and path.top_m <= traffic.ceiling_m else None
+    conflicts = _conflicts(path, region.grid, intensity) if intensity else None
+    deaths = conflicts * intensity.people_on_board if intensity and conflicts is not None else None
+    whole = (traffic is None or by_type is not None) and (intensity is None or conflicts is not None)
+    return AirRisk(
+        status="assessed" if whole else "not assessed",
+        fatalities_per_hour=sum((by_type or {}).values()) + (deaths or 0) if whole else None,
+        by_traffic_type=by_type,
+        conflicts_per_hour=conflicts,
+        conflict_fatalities_per_hour=deaths,
+    )
+
+
+def _by_type(path: FlightPath, aircraft: Aircraft, traffic: AirTraffic) -> dict[str, float]:
+    seconds: dict[tuple[float, float], float] = {}  # by speed and height
+    stretches = [(leg.length_m / leg.duration_s, leg.h0, leg.h1, leg.duration_s) for leg in path.legs]
+    stretches += [(path.top_speed_ms, block.low_m, block.high_m, block.duration_s) for block in path.blocks]
+    for speed, first, last, duration in stretches:
+        for share in _FIFTHS.tolist():
+            state = round(speed, 1), float(round(first + share * (last - first)))
+            seconds[state] = seconds.get(state, 0.0) + duration / len(_FIFTHS)
+    return {
+        name: sum(
+            time * fatalities_per_hour(traffic, kind, aircraft.dimension_m, *state) for state, time in seconds.items()
+        )
+        / path.duration_s
+        for name, kind in traffic.types.items()
+    }
+
+
+def _conflicts(path: FlightPath, grid: Grid, intensity: IntensityMap) -> float | None:
+    total = 0.0
+    for leg in path.legs:
+        steps = 5 + int(2 * leg.length_m / CELL_M)
+        x, y, height = np.array([leg.at((k + 0.5) / steps) for k in range(steps)]).T
+        total += leg.duration_s * float(intensity.at(*grid.unproject(x, y), height).mean())
+    for block in path.blocks:
+        west, south, east, north = block.outline.bounds
+        x, y = (v.ravel() for v in np.meshgrid(np.linspace(west, east, 100), np.linspace(south, north, 100)))
+        inside = np.column_stack([x, y])[shapely.contains_xy(block.outline, x, y)]
+        lon, lat = grid.unproject(*np.concatenate([inside, shapely.get_coordinates(block.outline)]).T)
+        heights = [block.low_m, block.high_m, *(top for top in BAND_TOPS_M if block.low_m < top < block.high_m)]
+        total += block.duration_s * float(
+            np.max([intensity.at(lon, lat, np.full(len(lon), h)).mean() for h in heights])
+        )
+    return None if np.isnan(total) else total / path.duration_s
+
+
+def air_risk_check(air: AirRisk, limit: float) -> Check:
+    rate = air.fatalities_per_hour
+    if rate is None:
+        message = (
+            "The policy limits the air risk, and it is not assessed: the region's traffic data does not "
+            "cover this place or height. Fly within the data."
+        )
+    elif rate > limit:
+        message = (
+            f"The air risk is {rate:.2g} fatalities per hour, {times(rate, limit)} the limit of "
+            f"{limit:g}. Fly lower, or farther from the traffic."
+        )
+    else:
+        message = f"The air risk is {rate:.2g} fatalities per hour."
+    return Check(name="air_risk", passed=rate is not None and rate <= limit, value=rate, limit=limit, message=message)

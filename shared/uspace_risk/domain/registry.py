@@ -1,0 +1,39 @@
+"""What the authority knows of aircraft and operators, so that a plan need not be taken at its word."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from uspace_risk.domain.aircraft import Aircraft
+from uspace_risk.domain.base import Arc, Document, Robustness, Sail, Slug, Text
+from uspace_risk.domain.plan import Contingency, Flag, Mitigations
+
+
+class OperatorAuthorisation(Document):
+    """The most that an operator's plans may claim."""
+
+    aircraft: Annotated[tuple[Text, ...], Field(min_length=1)]
+    """Names of registered aircraft, whose entries hold the failure rates."""
+    sail: Sail
+    containment: Robustness = "low"
+    mitigations: Mitigations = Mitigations()
+    residual_arc: Arc | None = None
+    contingency: Contingency = Contingency()
+    vlos: Flag = False
+    special_operations: Flag = False
+    loitering: Flag = False
+    """The right to the purpose `loiter`, which escapes the detour check."""
+    ussps: tuple[Slug, ...] = ()
+    """Who may submit for this operator. Default: any."""
+
+
+class Registry(Document):
+    aircraft: Annotated[dict[Text, Aircraft], Field(max_length=10_000)] = {}
+    operators: Annotated[dict[Text, OperatorAuthorisation], Field(max_length=10_000)] = {}
+
+    @model_validator(mode="after")
+    def _names_known_aircraft(self) -> Self:
+        for operator, granted in self.operators.items():
+            if unknown := [name for name in granted.aircraft if name not in self.aircraft]:
+                raise ValueError(f"operator '{operator}' names the aircraft '{unknown[0]}', which is not registered")
+        return self

@@ -1,0 +1,83 @@
+"""A plan laid over a region, with its hazard: the quantitative model alone."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from uspace_risk.cumulative.booking import Booking
+from uspace_risk.domain.plan import Plan, Wind
+from uspace_risk.domain.policy import Policy
+from uspace_risk.geo.heights import above_the_ground
+from uspace_risk.geo.path import FlightPath, lay_out
+from uspace_risk.hazard.flight import Hazard, flight_hazard
+from uspace_risk.hazard.kernel import State, impact_kernel
+from uspace_risk.hazard.legs import wind_in_frame
+from uspace_risk.hazard.modes import Mode, failure_modes
+from uspace_risk.population.ground import Ground
+from uspace_risk.region import Region
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that the hazard depends on."""
+
+    plan: Plan
+    path: FlightPath
+    ground: Ground
+    modes: tuple[Mode, ...]
+    wind: Wind
+    unsheltered: float | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Flight(Setting):
+    hazard: Hazard
+    booking: Booking
+
+
+def set_out(plan: Plan, region: Region, now: datetime | None = None, wind: Wind | None = None) -> Setting:
+    policy = region.policy
+    grounded, warnings = above_the_ground(plan, region.heights)
+    path = lay_out(grounded, region.grid, now or datetime.now(UTC))
+    wind = wind or (None if policy.registry_binding else plan.wind) or policy.wind
+    unsheltered = _left_by_shelter(plan, path, wind, policy) if policy.shelter_factor else None
+    ground = region.ground_for(path.start, path.end, plan.aircraft.mass_kg, unsheltered)
+    modes, _ = failure_modes(plan.aircraft, plan.sail, policy.lethality)
+    return Setting(plan, path, ground, modes, wind, unsheltered, warnings)
+
+
+def fly(plan: Plan, region: Region, now: datetime | None = None, wind: Wind | None = None) -> Flight:
+    return fly_in(set_out(plan, region, now, wind), region.policy)
+
+
+def fly_in(setting: Setting, policy: Policy) -> Flight:
+    plan, path = setting.plan, setting.path
+    hazard = flight_hazard(path, setting.modes, setting.wind, setting.ground)
+    booking = Booking(
+        hazard.footprint,
+        plan.operator or "",
+        path.start,
+        path.end,
+        plan.aircraft.mass_kg,
+        hazard.harm_m2,
+        hazard.profile.seconds_above(policy.fatality_rate_limit_per_hour),
+        setting.unsheltered,
+    )
+    return Flight(**vars(setting), hazard=hazard, booking=booking)
+
+
+def _left_by_shelter(plan: Plan, path: FlightPath, wind: Wind, policy: Policy) -> float:
+    """The harm under shelter over the harm in the open, at the flight's top speed and height. Rounded up."""
+    wind_speed, wind_to, _ = wind_in_frame(wind.model_copy(update={"from_deg": None}), 0.0, 0.0)
+    state = State(path.top_speed_ms, 0.0, path.top_m, path.top_m, wind_speed, wind_to)
+    sheltered, in_the_open = (
+        sum(
+            mode.rate_per_hour * impact_kernel(mode.descent, state).harm_m2
+            for mode in failure_modes(plan.aircraft, plan.sail, policy.lethality, shelter)[0]
+        )
+        for shelter in (policy.shelter_factor or 0.0, 0.0)
+    )
+    share = max(1e-6, sheltered / in_the_open) if in_the_open else 1.0
+    step = 10.0 ** (math.floor(math.log10(share)) - 1)
+    return min(1.0, math.ceil(share / step) * step)

@@ -1,0 +1,1 @@
+"""Whole calculations that rerun a source's study on any map."""

@@ -1,0 +1,85 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import servers
+from tests.support.plans import COLOGNE, shared_file
+from tests.support.service import running_service
+from uspace_platform.valkey import running_valkey
+from uspace_risk import Region, load_population
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"In CI a skipped test is a failure: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("cluster"):
+            item.add_marker(pytest.mark.xdist_group("cluster"))  # so that only one worker starts the servers
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_outside_settings():
+    """A developer's own settings must not lead a test to a real record."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("USPACE_") and not name.startswith("USPACE_TEST_")]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session")
+def cologne():
+    return Region(load_population(shared_file(COLOGNE)))
+
+
+@pytest.fixture(scope="session")
+def valkey(tmp_path_factory):
+    with running_valkey(tmp_path_factory.mktemp("valkey")) as url:
+        yield url
+
+
+def _server(start):
+    try:
+        with start() as server:
+            yield server
+    except servers.NotHereError as reason:
+        pytest.skip(str(reason))
+
+
+@pytest.fixture(scope="session")
+def kafka():
+    yield from _server(servers.kafka)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    yield from _server(servers.postgres)
+
+
+@pytest.fixture(scope="session")
+def redis():
+    yield from _server(servers.redis)
+
+
+@pytest.fixture
+def start(tmp_path, valkey):
+    """Starts every service in this process, on SQLite and Redis Streams, with a clock that the test can move."""
+    return lambda region=None, **options: running_service(tmp_path, region, **{"redis_url": valkey} | options)
+
+
+@pytest.fixture
+def service(start):
+    with start() as running:
+        yield running
