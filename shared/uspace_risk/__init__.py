@@ -4,32 +4,83 @@ What this module exports is the public API, and stays working in later versions.
 """
 
 from uspace_risk.accumulation import accumulate
+from uspace_risk.cumulative.contours import contours
+from uspace_risk.cumulative.hub import Hub
 from uspace_risk.cumulative.ledger import Ledger, RiskSummary
 from uspace_risk.decision import assess
+from uspace_risk.domain.air_traffic import AirTraffic
+from uspace_risk.domain.aircraft import Aircraft
+from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.policy import Policy
+from uspace_risk.domain.registry import Registry
 from uspace_risk.domain.result import Check, Result
 from uspace_risk.domain.zone import Zone
 from uspace_risk.errors import InputError, UspaceRiskError
 from uspace_risk.formats.documents import load_plan, load_policy, load_zones
+from uspace_risk.formats.surfaces import load_surface
+from uspace_risk.geo.heights import Heights
+from uspace_risk.hazard.shelley import hazard_control_credit
+from uspace_risk.hazard.shelley import score as shelley_score
+from uspace_risk.population.descriptors import described_population
 from uspace_risk.population.files import load_population
-from uspace_risk.region import Region
+from uspace_risk.region import PopulationLayer, Region
+from uspace_risk.routing.routes import find_routes
+from uspace_risk.sora.critical_area import (
+    Impact,
+    deflagration_area_m2,
+    descent_scenarios,
+    faa_area_m2,
+    jarus_area_m2,
+    nawcad_area_m2,
+    rcc_area_m2,
+    rti_area_m2,
+)
+from uspace_risk.sora.ground_class import igrc_by_formula, igrc_by_table
+from uspace_risk.sora.obstacles import Obstacles
+from uspace_risk.sora.sail import osos_for, sail_for
 
 __all__ = [
+    "AirTraffic",
+    "Aircraft",
     "Check",
+    "Heights",
+    "Hours",
+    "Hub",
+    "Impact",
     "InputError",
     "Ledger",
+    "Obstacles",
     "Plan",
     "Policy",
+    "PopulationLayer",
     "Region",
+    "Registry",
     "Result",
     "RiskSummary",
     "UspaceRiskError",
     "Zone",
     "accumulate",
     "assess",
+    "contours",
+    "deflagration_area_m2",
+    "descent_scenarios",
+    "described_population",
+    "faa_area_m2",
+    "find_routes",
+    "hazard_control_credit",
+    "igrc_by_formula",
+    "igrc_by_table",
+    "jarus_area_m2",
     "load_plan",
     "load_policy",
     "load_population",
+    "load_surface",
     "load_zones",
+    "nawcad_area_m2",
+    "osos_for",
+    "rcc_area_m2",
+    "rti_area_m2",
+    "sail_for",
+    "shelley_score",
 ]

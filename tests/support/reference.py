@@ -6,7 +6,7 @@ import rasterio
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-G, AIR, STEP_S = 9.81, 1.225, 0.1
+G, AIR = 9.81, 1.225
 
 
 class Draws:
@@ -35,7 +35,7 @@ class Draws:
         return np.exp(2j * np.pi * self.uniform())
 
 
-def fall(height, forward, sink, drag_per_m):
+def fall(height, forward, sink, drag_per_m, step_s=0.1):
     """The midpoint rule through still air: distance, time, forward speed and sink rate at the ground."""
     state = np.stack([0 * height, 0 * height, forward, sink, height])
     landed, falling = np.empty_like(state), np.arange(len(height))
@@ -46,7 +46,7 @@ def fall(height, forward, sink, drag_per_m):
 
     while len(falling):
         k = drag_per_m[falling]
-        after = state + STEP_S * slope(state + STEP_S / 2 * slope(state, k), k)
+        after = state + step_s * slope(state + step_s / 2 * slope(state, k), k)
         down = after[4] <= 0
         share = state[4, down] / (state[4, down] - after[4, down])
         landed[:, falling[down]] = state[:, down] + share * (after[:, down] - state[:, down])

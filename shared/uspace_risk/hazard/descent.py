@@ -51,7 +51,7 @@ def fall(height_m: float, forward_ms: float, sink_ms: float, terminal_ms: float)
             return distance + u / drag, time + left / terminal_ms, 0.0, terminal_ms
         # The time to the ground at the present acceleration, if that is the shorter step.
         root = math.sqrt(max(0.0, w * w + 2 * max(0.0, g - drag * w) * left))
-        dt = min(0.35 / max(drag, g / terminal_ms), 2 * left / max(w + root, 1e-9))
+        dt = min(0.15 / max(drag, g / terminal_ms), 2 * left / max(w + root, 1e-9))
         du1, dw1 = -drag * u, g - drag * w
         u2, w2 = u + dt / 2 * du1, w + dt / 2 * dw1
         drag = k * math.sqrt(u2 * u2 + w2 * w2)

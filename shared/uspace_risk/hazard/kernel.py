@@ -8,17 +8,17 @@ import numpy as np
 
 from uspace_risk.arrays import Flags, Floats, Ints, compiled
 from uspace_risk.geo.patches import CELL_M, LEVELS
-from uspace_risk.hazard.descent import FROM_HEIGHT, HARM, HEADING, HEIGHT, WIND_TO, X, Y, impacts
+from uspace_risk.hazard.descent import FROM_HEIGHT, HARM, HEADING, HEIGHT, WIND_SPEED, WIND_TO, X, Y, impacts
 from uspace_risk.hazard.modes import AROUND, BALLISTIC, GLIDE, POSITION_SD_M, Descent
 from uspace_risk.hazard.quadrature import ANY_ANGLE, Variable, fixed, positive_normal, uniform
 from uspace_risk.hazard.rasters import Raster, along_track_sums, area_sums, thinned
 
 # Impacts that spread over more than this many blur widths get a wider blur, which bounds the work.
-_BLURS_ACROSS = 100
+_BLURS_ACROSS = 220
 _BLURS_ACROSS_A_CURVE = 400  # with one uncertain variable the impacts lie on a thin curve
 _NODE_SPACING = 1.5  # in blur widths; the ripple that this leaves is 0.03 %
 _FEWEST_NODES = 400
-_NODES_ON_A_LINE = (3_000, 40_000)  # for a narrow and a wide spread
+_NODES_ON_A_LINE = (3_000, 40_000, 200_000)  # for a narrow, a wide and a very wide spread
 _NODES_AT_A_POINT = 400_000
 _NODES_KEPT = 20_000
 # A kernel goes to a coarser level once it is this many of that level's cells across.
@@ -110,12 +110,13 @@ def inputs_of(descent: Descent, state: State) -> tuple[Floats, Floats, Floats]:
 
 def _integrate(descent: Descent, state: State) -> tuple[Floats, Floats]:
     rise = 0.0 if state.at_a_point else state.last_height_m - state.first_height_m
-    return _nodes(descent.kind, *inputs_of(descent, state), rise, state.at_a_point)
+    run = state.speed_ms * rise / state.climb_ms if state.climb_ms else 0.0
+    return _nodes(descent.kind, *inputs_of(descent, state), rise, run, state.at_a_point)
 
 
 @compiled
 def _nodes(
-    kind: int, variables: Floats, motion: Floats, body: Floats, rise: float, at_a_point: bool
+    kind: int, variables: Floats, motion: Floats, body: Floats, rise: float, run: float, at_a_point: bool
 ) -> tuple[Floats, Floats]:
     """Probe coarsely to see how far each variable moves the impact, then integrate finely enough."""
     counts = np.ones(len(variables), np.int64)
@@ -123,7 +124,7 @@ def _nodes(
         if variables[v, 1] != 0:
             counts[v] = 8 if v in (HEADING, WIND_TO) and variables[v, 3] - variables[v, 2] > 3 else 3
     probe = impacts(kind, variables, counts, False, motion, body)
-    drift_x, drift_y = _drift(probe, variables[HEIGHT, 0], rise)
+    drift_x, drift_y = _drift(probe, variables[HEIGHT, 0], rise, run)
     _remove_drift(probe, variables[HEIGHT, 0], rise, drift_x, drift_y)
     least = math.sqrt(POSITION_SD_M**2 + CELL_M[0] ** 2 / 12)
     reach = _reach(probe, counts, 1.0, 1.0)
@@ -132,9 +133,13 @@ def _nodes(
     blur_x = max(least, 1.5 * (probe[X].max() - probe[X].min()) / across)
     blur_y = max(least, 1.5 * (probe[Y].max() - probe[Y].min()) / across)
     wanted = _reach(probe, counts, blur_x, blur_y) / _NODE_SPACING
+    # In a tailwind as fast as the aircraft, a small change of the wind swings the glide's heading right round.
+    swings = kind == GLIDE and 0 < 0.8 * motion[0] < variables[WIND_SPEED, 3]
+    if swings:
+        wanted[WIND_SPEED:] = np.maximum(2 * wanted[WIND_SPEED:], 25.0)
     budget = _NODES_AT_A_POINT
     if not at_a_point:
-        budget = _NODES_ON_A_LINE[0] if wanted.max() < 36 else _NODES_ON_A_LINE[1]
+        budget = _NODES_ON_A_LINE[int(wanted.max() > 36 or swings) + int(wanted.max() > 150)]
     nodes = impacts(kind, variables, _affordable(wanted, counts > 1, budget), True, motion, body)
     _remove_drift(nodes, variables[HEIGHT, 0], rise, drift_x, drift_y)
     span_x, span_y = nodes[X].max() - nodes[X].min(), nodes[Y].max() - nodes[Y].min()
@@ -144,13 +149,20 @@ def _nodes(
 
 
 @compiled
-def _drift(probe: Floats, middle: float, rise: float) -> tuple[float, float]:
-    """The least-squares movement of the impact over a change in height."""
+def _drift(probe: Floats, middle: float, rise: float, run: float) -> tuple[float, float]:
+    """The least-squares movement of the impact over a change in height, as far as a sweep can stand for it.
+
+    A sweep cannot run backwards, and can only shift sideways along a line that is long beside the kernel.
+    """
     along_x = along_y = norm = 0.0
     for n in range(probe.shape[1] if abs(rise) > 1e-3 else 0):
         share = (probe[FROM_HEIGHT, n] - middle) / rise
         along_x, along_y, norm = along_x + share * probe[X, n], along_y + share * probe[Y, n], norm + share**2
-    return (along_x / norm, along_y / norm) if norm > 0 else (0.0, 0.0)
+    if norm == 0:
+        return 0.0, 0.0
+    forward = max(-run, along_x / norm)
+    line = (run + forward) ** 2 / 12
+    return forward, along_y / norm * line / (line + probe[X].var() + POSITION_SD_M**2)
 
 
 @compiled

@@ -54,8 +54,9 @@ def thinned(nodes: Floats, step_x: float, step_y: float) -> Floats:
 def _along_track_sums(nodes: Floats, blur_x: float, blur_y: float) -> tuple[Singles, float, float, float, float]:
     step_x = min(blur_x / 2, max(blur_x / 5, (nodes[0].max() - nodes[0].min()) / 40))
     step_y = min(blur_y / 2, max(blur_y / 5, (nodes[1].max() - nodes[1].min()) / 60))
-    # Binning adds a variance of step²/6. Reading between sums adds step²/12, and between values step²/6.
-    sd_x, sd_y = math.sqrt((blur_x / step_x) ** 2 - 1 / 4), math.sqrt((blur_y / step_y) ** 2 - 1 / 3)
+    # Reading between sums adds a variance of step²/12, and between values step²/6.
+    sd_x = math.sqrt((blur_x / step_x) ** 2 - _binning(nodes[0], step_x) - 1 / 12)
+    sd_y = math.sqrt((blur_y / step_y) ** 2 - _binning(nodes[1], step_y) - 1 / 6)
     sums, x, y = _smoothed(nodes[0], nodes[1], nodes[2], step_x, step_y, sd_x, sd_y)
     for i in range(1, len(sums)):
         _add_scaled(sums[i], sums[i - 1], np.float32(1))
@@ -70,8 +71,8 @@ def _area_sums(nodes: Floats, angle: float, scatter_m: float) -> tuple[Singles, 
         xs[n], ys[n] = cos * nodes[0, n] - sin * nodes[1, n], sin * nodes[0, n] + cos * nodes[1, n]
     step_x = max(scatter_m / 3, (xs.max() - xs.min()) / 64)
     step_y = max(scatter_m / 3, (ys.max() - ys.min()) / 64)
-    sd_x = math.sqrt(max(1e-2, (scatter_m / step_x) ** 2 - 1 / 4))
-    sd_y = math.sqrt(max(1e-2, (scatter_m / step_y) ** 2 - 1 / 4))
+    sd_x = math.sqrt(max(1e-2, (scatter_m / step_x) ** 2 - _binning(xs, step_x) - 1 / 12))
+    sd_y = math.sqrt(max(1e-2, (scatter_m / step_y) ** 2 - _binning(ys, step_y) - 1 / 12))
     sums, x, y = _smoothed(xs, ys, nodes[2], step_x, step_y, sd_x, sd_y)
     for i in range(len(sums)):
         running = np.float32(0)
@@ -79,6 +80,12 @@ def _area_sums(nodes: Floats, angle: float, scatter_m: float) -> tuple[Singles, 
             running += sums[i, j]
             sums[i, j] = running + (sums[i - 1, j] if i else np.float32(0))
     return sums, x + step_x / 2, y + step_y / 2, step_x, step_y
+
+
+@compiled
+def _binning(values: Floats, step: float) -> float:
+    """The variance that binning adds, in steps². Values that are all alike lie on the first point, and get none."""
+    return 1 / 6 if values.max() - values.min() > step / 4 else 0.0
 
 
 @compiled

@@ -14,48 +14,10 @@ WAYPOINT, LOITER_TURNS, LOITER_TIME, RETURN, LAND, TAKEOFF, LOITER_TO_ALT = 16, 
 SPLINE, VTOL_TAKEOFF, VTOL_LAND, NAV_DELAY, JUMP, CHANGE_SPEED = 82, 84, 85, 93, 177, 178
 FRAMES = {0: "amsl", 5: "amsl", 3: "takeoff", 6: "takeoff", 10: "agl", 11: "agl"}
 # Commands that move nothing: conditions, servos, cameras, gimbals, regions of interest, markers and transitions.
-_WITHOUT_MOTION = frozenset(
-    (
-        80,
-        112,
-        114,
-        115,
-        181,
-        182,
-        183,
-        184,
-        187,
-        188,
-        189,
-        195,
-        196,
-        197,
-        200,
-        201,
-        202,
-        203,
-        204,
-        205,
-        206,
-        207,
-        211,
-        214,
-        216,
-        530,
-        531,
-        532,
-        534,
-        600,
-        1000,
-        1001,
-        2000,
-        2001,
-        2003,
-        2500,
-        2501,
-        3000,
-    )
-)
+_WITHOUT_MOTION = frozenset((
+    80, 112, 114, 115, 181, 182, 183, 184, 187, 188, 189, 195, 196, 197, 200, 201, 202, 203, 204, 205, 206, 207, 211,
+    214, 216, 530, 531, 532, 534, 600, 1000, 1001, 2000, 2001, 2003, 2500, 2501, 3000,
+))  # fmt: skip
 _NAMES = {
     17: "LOITER_UNLIM, which never ends",
     30: "CONTINUE_AND_CHANGE_ALT",
