@@ -30,7 +30,9 @@ def asyncapi(namespace: str) -> dict[str, Any]:
 
     channels = {
         topic.value: channel(
-            topic, "Between the services.", [k.__name__ for k in EVENT_TYPES.values() if k.topic == topic]
+            topic,
+            "Between the services.",
+            [k.__name__ for k in EVENT_TYPES.values() if k.topic == topic.removesuffix("-large")],
         )
         for topic in Topic
     }

@@ -6,6 +6,7 @@ import zlib
 from datetime import datetime
 from enum import StrEnum
 from functools import cache
+from itertools import pairwise
 from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, create_model
@@ -26,6 +27,7 @@ class Topic(StrEnum):
     """On the bus each name follows the namespace and a dot."""
 
     SUBMITTED = "flights.submitted"
+    SUBMITTED_LARGE = "flights.submitted-large"
     ASSESSED = "flights.assessed"
     DECIDED = "flights.decided"
     COMMANDS = "ledger.commands"
@@ -71,6 +73,10 @@ class Event(Record):
     def key(self) -> str:
         """Events with one key stay in order."""
         raise NotImplementedError
+
+    @property
+    def destination(self) -> Topic:
+        return self.topic
 
     @property
     def owner(self) -> str | None:
@@ -137,6 +143,14 @@ class FlightSubmitted(PlanRequest):
 
     name = "flight.submitted"
     topic = Topic.SUBMITTED
+
+    @property
+    def destination(self) -> Topic:
+        """Plans that may take seconds have a topic of their own, so that the others do not wait for them."""
+        heights = [point["height_m"] for point in self.plan.get("route", ())]
+        climb_m = sum(abs(after - before) for before, after in pairwise(heights))
+        is_large = not 0 < len(heights) <= 100 or climb_m > 1000
+        return Topic.SUBMITTED_LARGE if is_large else Topic.SUBMITTED
 
     @property
     def key(self) -> str:

@@ -141,7 +141,7 @@ class Runtime(Records):
     async def announce(self, source: str, events: Sequence[Event]) -> None:
         """Publish events that go with no change to the record."""
         now = self.clock()
-        await self.publish([Message(event.topic, event.key, event.encode(source, now)) for event in events])
+        await self.publish([Message(event.destination, event.key, event.encode(source, now)) for event in events])
 
     async def body_of(self, message: Message) -> tuple[Envelope, bytes]:
         """Raises ValueError if the message is not an event."""

@@ -38,7 +38,7 @@ class Work:
 
     def finish(self, resend_after_s: float) -> list[Message]:
         """Write the outbox and the logs. Each message's position is its row in the outbox."""
-        messages = [Message(e.topic, e.key, e.encode(self.source, self.now), new_id()) for e in self._events]
+        messages = [Message(e.destination, e.key, e.encode(self.source, self.now), new_id()) for e in self._events]
         due = time.time() + resend_after_s
         if messages:
             rows = [

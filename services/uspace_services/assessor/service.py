@@ -9,6 +9,7 @@ from uspace_platform.events import Event, FlightAssessed, FlightSubmitted, Packe
 from uspace_platform.metrics import STAGE_SECONDS
 from uspace_platform.models import Thresholds
 from uspace_platform.runtime import Runtime
+from uspace_platform.store.requests import still_open
 from uspace_risk.assessment import assess_flight
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
@@ -22,16 +23,23 @@ log = logging.getLogger(__name__)
 class Assessor:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._threads = ThreadPoolExecutor(runtime.settings.assessor_threads, "assessor")
+        self._threads = ThreadPoolExecutor(runtime.settings.assessor_threads + 1, "assessor")
 
     async def run(self) -> None:
-        consumer = Consumer(
-            self._runtime, "assessor", [Topic.SUBMITTED], of_events(self._runtime, self._handle), batch=16
-        )
+        runtime = self._runtime
+        usual = Consumer(runtime, "assessor", [Topic.SUBMITTED], of_events(runtime, self._handle), batch=16)
+        large = Consumer(runtime, "assessor.large", [Topic.SUBMITTED_LARGE], of_events(runtime, self._if_open), batch=1)
         try:
-            await consumer.run()
+            await asyncio.gather(usual.run(), large.run())
         finally:
             self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def _if_open(self, events: list[Event]) -> None:
+        """A request that takes long is sent again meanwhile, and is not worth the work twice."""
+        keys = [event.request for event in events if isinstance(event, FlightSubmitted)]
+        waiting = await self._runtime.read(lambda connection: still_open(connection, keys))
+        if waiting or not keys:
+            await self._handle(events)
 
     async def _handle(self, events: list[Event]) -> None:
         versions = await asyncio.to_thread(self._runtime.regions.versions)

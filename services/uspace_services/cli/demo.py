@@ -55,7 +55,7 @@ def demo(
         stopped = threading.Event()
         process.ended.add_done_callback(lambda _: stopped.set())
         try:
-            await asyncio.to_thread(_tell, process.url, key, region, past_flights, stopped)
+            await asyncio.to_thread(tell_story, process.url, key, region, past_flights, stopped)
         except ApiError:
             if not process.is_stopping:
                 raise
@@ -75,7 +75,7 @@ def _is_taken(port: int) -> bool:
     return False
 
 
-def _tell(url: str, key: str, region: Region, past_flights: int, stopped: threading.Event) -> None:
+def tell_story(url: str, key: str, region: Region, past_flights: int, stopped: threading.Event) -> None:
     from uspace_services.demo.fleet import Fleet
     from uspace_services.demo.story import Story
     from uspace_services.demo.traffic import Traffic

@@ -13,6 +13,7 @@ from uspace_risk.formats.missions import parse_plan, plan_fields
 from uspace_risk.formats.missions.mission import MissionOptions
 from uspace_risk.formats.tables import number
 from uspace_risk.formats.text import naming
+from uspace_risk.geo.size import require_within_limits
 from uspace_services.gateway.bodies import MAX_BODY_BYTES, json_body, json_in, parsed, read_body
 from uspace_services.gateway.context import Gateway
 from uspace_services.gateway.problems import RefusedError
@@ -51,7 +52,9 @@ async def plan_from(fields: Any, gateway: Gateway, body: bytes) -> Plan:
         name = str(fields.get("region", "default"))[:48]
         await gateway.intake.require_region(name, status=422)
         registered = (await gateway.region(name)).aircraft
-    return await parsed(body, lambda _: parse_plan(fields, registered))
+    plan = await parsed(body, lambda _: parse_plan(fields, registered))
+    require_within_limits(plan)
+    return plan
 
 
 async def _parts(request: Request, body: bytes) -> dict[str, bytes]:

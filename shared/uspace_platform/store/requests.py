@@ -22,7 +22,7 @@ def request_row(event: Request, source: str, now: datetime, resend_after_s: floa
     return {
         "key": event.request,
         "ussp": event.ussp,
-        "topic": event.topic,
+        "topic": event.destination,
         "partition_key": event.key,
         "body": event.encode(source, now),
         "due_at": time.time() + resend_after_s,

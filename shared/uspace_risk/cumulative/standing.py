@@ -41,7 +41,7 @@ class FnPoint(Record):
     limit: float
 
 
-class Period(Record):
+class HistoryRow(Record):
     start: date
     flights: int
     collective_risk: float
@@ -88,14 +88,15 @@ def fn_points(ledger: Ledger, zone_id: str) -> list[FnPoint]:
     ]
 
 
-def history(ledger: Ledger, zone_id: str, by: Literal["day", "week"] = "day") -> list[Period]:
+def history(ledger: Ledger, zone_id: str, by: Literal["day", "week"] = "day") -> list[HistoryRow]:
     """What the flights of each UTC day, or each week from Monday, add to the year. Empty periods are left out."""
     periods: defaultdict[date, Ints] = defaultdict(empty_tally)
     for (zone, day, _), tally in ledger.days.items():
         if zone == zone_id:
             periods[day - timedelta(days=day.weekday() if by == "week" else 0)] += tally
     return [
-        Period(start=day, flights=int(t[FLIGHTS]), collective_risk=fatalities(t)) for day, t in sorted(periods.items())
+        HistoryRow(start=day, flights=int(t[FLIGHTS]), collective_risk=fatalities(t))
+        for day, t in sorted(periods.items())
     ]
 
 

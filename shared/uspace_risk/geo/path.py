@@ -13,12 +13,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.arrays import Floats
-from uspace_risk.domain.plan import MAX_DURATION_S, Plan, Volume, Waypoint
+from uspace_risk.domain.plan import Plan, Volume, Waypoint
 from uspace_risk.errors import InputError, OffMapError
 from uspace_risk.geo.grid import REACH_M, WGS84, Grid
+from uspace_risk.geo.size import require_within_limits
 
-MAX_LENGTH_M = 1_000_000.0
-MAX_VOLUME_SPAN_M = 60_000.0
 _LONGEST_LEG_M = 6_500.0  # a geodesic of this length is straight on the plane to a few decimetres
 _HOVER_MS = 0.05
 
@@ -120,19 +119,13 @@ class FlightPath:
 
 def lay_out(plan: Plan, grid: Grid, now: datetime) -> FlightPath:
     """The plan's geometry and timing. Its heights must already be above the ground."""
+    require_within_limits(plan)
     speed = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
     if plan.volumes:
         start = min(volume.start for volume in plan.volumes)
-        path = FlightPath(start, speed, blocks=_blocks(plan.volumes, grid, start))
-    else:
-        speeds = [point.speed_ms or speed for point in plan.route[:-1]]
-        path = FlightPath(plan.start or now, max(speeds, default=0.0), _legs(plan.route, speeds, grid))
-    field = "volumes" if plan.volumes else "route"
-    if path.duration_s <= 0:
-        raise InputError.about(field, "takes no time; give two different points, or a hold_s")
-    if (path.end - path.start).total_seconds() > MAX_DURATION_S:
-        raise InputError.about(field, f"lasts more than {MAX_DURATION_S / 3600:g} hours; split the flight")
-    return path
+        return FlightPath(start, speed, blocks=_blocks(plan.volumes, grid, start))
+    speeds = [point.speed_ms or speed for point in plan.route[:-1]]
+    return FlightPath(plan.start or now, max(speeds, default=0.0), _legs(plan.route, speeds, grid))
 
 
 def place(grid: Grid, lon: Floats, lat: Floats, field: str) -> tuple[Floats, Floats, Floats]:
@@ -154,14 +147,9 @@ def _legs(route: Sequence[Waypoint], speeds: Sequence[float], grid: Grid) -> tup
             raise InputError.about(f"route[{index}].height_m", "lies under the ground; raise it")
     # Each stop is (lon, lat, height, seconds since the last stop, metres since the last stop).
     stops = [(route[0].lon, route[0].lat, route[0].height_m, 0.0, 0.0)]
-    total_m = 0.0
     for a, b, speed in zip(route, route[1:], speeds, strict=False):
         stops.append((a.lon, a.lat, a.height_m, a.hold_s, 0.0))
         length = WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
-        if (total_m := total_m + length) > MAX_LENGTH_M:
-            raise InputError.about(
-                "route", f"is longer than {MAX_LENGTH_M / 1000:,.0f} km; look for a mistyped position"
-            )
         parts = max(1, math.ceil(length / _LONGEST_LEG_M))
         between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, parts - 1) if parts > 1 else []
         climb = b.height_m - a.height_m
@@ -199,9 +187,6 @@ def _blocks(volumes: Sequence[Volume], grid: Grid, start: datetime) -> tuple[Blo
             outline = shapely.Point(x[0], y[0]).buffer(volume.circle.radius_m, quad_segs=32)
         else:
             outline = shapely.Polygon(np.column_stack([x, y]))
-        west, south, east, top = outline.bounds
-        if max(east - west, top - south) > MAX_VOLUME_SPAN_M:
-            raise InputError.about(field, f"is more than {MAX_VOLUME_SPAN_M / 1000:g} km across; split it")
         if not outline.is_valid or outline.area < 1:
             raise InputError.about(field, "encloses less than 1 m² or touches itself; redraw it")
         heights = max(0.0, volume.min_height_m), volume.max_height_m

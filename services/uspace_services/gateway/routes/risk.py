@@ -14,8 +14,8 @@ from uspace_risk.cumulative.forecast import Capacity, capacity
 from uspace_risk.cumulative.ledger import Ledger, RiskSummary
 from uspace_risk.cumulative.standing import (
     FnPoint,
+    HistoryRow,
     OperatorShare,
-    Period,
     Standing,
     fn_points,
     history,
@@ -150,7 +150,7 @@ async def read_standing(gateway: Parts, _: Anyone, name: RegionName, id: Id) -> 
     return await read_ledger(gateway, name, lambda ledger: standing(ledger, id, gateway.runtime.clock().date()), id)
 
 
-@router.get("/regions/{name}/risk/zones/{id}/history", response_model=Page[Period], responses=_OR_CSV)
+@router.get("/regions/{name}/risk/zones/{id}/history", response_model=Page[HistoryRow], responses=_OR_CSV)
 async def read_history(
     gateway: Parts,
     _: Anyone,
@@ -160,7 +160,7 @@ async def read_history(
     form: Table = "json",
 ) -> Response:
     """What each UTC day or week adds to the year."""
-    return _table(Period, await read_ledger(gateway, name, lambda ledger: history(ledger, id, by), id), form)
+    return _table(HistoryRow, await read_ledger(gateway, name, lambda ledger: history(ledger, id, by), id), form)
 
 
 @router.get("/regions/{name}/risk/zones/{id}/fn", response_model=Page[FnPoint], responses=_OR_CSV)

@@ -1,0 +1,54 @@
+"""How large a flight may be. These need no map, so the service can refuse a plan before it is stored."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uspace_risk.domain.plan import MAX_DURATION_S, Plan
+from uspace_risk.errors import InputError
+from uspace_risk.geo.grid import WGS84
+
+MAX_LENGTH_M = 1_000_000.0
+MAX_CLIMB_M = 50_000.0  # up and down together; the work grows with it
+MAX_VOLUME_SPAN_M = 60_000.0
+
+
+class Size(NamedTuple):
+    length_m: float
+    climb_m: float
+    duration_s: float
+
+
+def size_of(plan: Plan) -> Size:
+    if plan.volumes:
+        lasts = max(volume.end for volume in plan.volumes) - min(volume.start for volume in plan.volumes)
+        return Size(0.0, 0.0, lasts.total_seconds())
+    cruise = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
+    lon, lat, height, speed, hold = np.array(
+        [(p.lon, p.lat, p.height_m, p.speed_ms or cruise, p.hold_s) for p in plan.route]
+    ).T
+    lengths = np.array(WGS84.line_lengths(lon.tolist(), lat.tolist()) if len(lon) > 1 else [])
+    climbs = np.abs(height[1:] - height[:-1])
+    return Size(lengths.sum(), climbs.sum(), (np.hypot(lengths, climbs) / speed[:-1]).sum() + hold.sum())
+
+
+def require_within_limits(plan: Plan) -> None:
+    size, field = size_of(plan), "volumes" if plan.volumes else "route"
+    if size.length_m > MAX_LENGTH_M:
+        raise InputError.about(field, f"is longer than {MAX_LENGTH_M / 1000:,.0f} km; look for a mistyped position")
+    if size.climb_m > MAX_CLIMB_M:
+        raise InputError.about(field, f"climbs and descends more than {MAX_CLIMB_M / 1000:g} km; split the flight")
+    for index, volume in enumerate(plan.volumes):
+        span = 2 * volume.circle.radius_m if volume.circle else 0.0
+        if volume.polygon:
+            lon, lat = np.array([(corner.lon, corner.lat) for corner in volume.polygon]).T
+            azimuth, _, distance = WGS84.inv(np.full_like(lon, lon[0]), np.full_like(lat, lat[0]), lon, lat)
+            span = max(np.ptp(distance * part(np.radians(azimuth))) for part in (np.sin, np.cos))
+        if span > MAX_VOLUME_SPAN_M:
+            raise InputError.about(
+                f"volumes[{index}]", f"is more than {MAX_VOLUME_SPAN_M / 1000:g} km across; split it"
+            )
+    if size.duration_s <= 0:
+        raise InputError.about(field, "takes no time; give two different points, or a hold_s")
+    if size.duration_s > MAX_DURATION_S:
+        raise InputError.about(field, f"lasts more than {MAX_DURATION_S / 3600:g} hours; split the flight")

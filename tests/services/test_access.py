@@ -1,0 +1,139 @@
+"""Who may see and do what."""
+
+import json
+import re
+import time
+from datetime import timedelta
+
+import httpx
+import jwt
+import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
+
+from tests.support.plans import feature, fields
+from tests.support.servers import eventually
+from tests.support.service import bearer, cli
+
+# Written out here, so that a new route fails the walk until someone has said who may use it.
+ANYONE = """who_am_i read_style read_tile list_regions read_region list_zones list_aircraft read_summary read_point
+    read_contours list_standings read_standing read_history read_fn_curve list_flights list_live list_alerts
+    stream_events read_flight list_decisions read_track read_report export_volumes export_flight read_profile"""
+SUBMITTERS = """submit_flight assess_plan amend_flight cancel_flight activate_flight end_flight declare_contingency
+    send_states send_batch read_outcome convert_plan search_routes make_report count_capacity acknowledge
+    create_webhook list_webhooks delete_webhook list_deliveries"""
+OVERSEERS = "list_versions read_registry export_map read_operators"
+AUTHORITIES = """import_past_flight put_population put_layer delete_layer put_unsheltered put_policy put_zones put_zone
+    delete_zone put_terrain put_geoid put_registry put_air_traffic put_air_intensity detach create_key list_keys
+    revoke_key"""
+ROLES = {
+    name: roles
+    for names, roles in (
+        (ANYONE, {"ussp", "viewer"}),
+        (SUBMITTERS, {"ussp"}),
+        (OVERSEERS, {"viewer"}),
+        (AUTHORITIES, set()),
+    )
+    for name in names.split()
+}
+
+
+def operations(api):
+    for path, methods in api.get("/openapi.json")["paths"].items():
+        for method, operation in methods.items() if path.startswith("/v1/") else ():
+            yield method, path, operation["operationId"]
+
+
+def filled(path, **values):
+    known = {"name": "default", "layer": "risk", "z": "9", "x": "1", "y": "1", "kind": "geoid", "key": "0" * 32}
+    return re.sub(r"{(\w+)}", lambda found: (known | values).get(found[1], "none"), path)
+
+
+def status(api, method, path, **options):
+    with api.http.stream(method, path, **options) as reply:
+        return reply.status_code
+
+
+def events(api, count, **options):
+    found = []
+    with api.http.stream("GET", "/v1/events", **options) as reply:
+        for line in reply.iter_lines():
+            if line.startswith("id: "):
+                position = line[4:]
+            elif line.startswith("data: "):
+                found.append((position, json.loads(line[6:])))
+                if len(found) == count:
+                    return found
+
+
+def test_every_route_needs_a_key_and_its_role(service):
+    callers = {"ussp": service.as_role("ussp", "a"), "viewer": service.as_role("viewer")}
+    assert {name for _, _, name in operations(service)} == set(ROLES)
+    for method, path, name in operations(service):
+        for header in ("", "Bearer wrong", f"Basic {service.key}"):
+            assert status(service, method, filled(path), headers={"Authorization": header}) == 401, name
+        for role, api in callers.items():
+            assert (status(api, method, filled(path)) == 403) == (role not in ROLES[name]), (name, role)
+    for headers, refusal in (({}, 401), (bearer(callers["viewer"].key), 403)):
+        with pytest.raises(InvalidStatus, match=str(refusal)):
+            connect(f"{service.url.replace('http', 'ws')}/v1/telemetry", additional_headers=headers, proxy=None)
+
+
+def test_another_ussps_things_are_absent_on_every_route(start):
+    with start(webhook_networks="127.0.0.1/32", services=["gateway", "assessor", "ledger", "monitor"]) as service:
+        ours, theirs = service.as_role("ussp", "a"), service.as_role("ussp", "b")
+        theirs.client.submit(fields(id="secret"))
+        theirs.client.activate("secret")
+        service.clock.ahead += timedelta(seconds=30)
+        (alert,) = eventually(lambda: theirs.alerts("telemetry_lost"))
+        hook = theirs.client.command("POST", "/v1/webhooks", json={"url": f"{service.url}/unused"})
+        request = theirs.http.post("/v1/assessments", json=fields(), headers={"Prefer": "respond-async"}).json()
+        ids = {"flights": "secret", "alerts": alert["id"], "webhooks": hook["id"], "requests": request["request"]}
+        walked = 0
+        for method, path, name in operations(service):
+            if "{" in path and (thing := ids.get(path.split("/")[2])):
+                for query in ({}, {"ussp": "b"}):
+                    address = filled(path, id=thing, key=thing)
+                    assert status(ours, method, address, params=query, json=fields(id="secret")) == 404, name
+                walked += 1
+        assert walked == 17
+        for path in ("flights", "live", "alerts", "webhooks"):
+            assert theirs.get(f"/v1/{path}")["items"]
+            assert ours.get(f"/v1/{path}", ussp="b")["items"] == []
+
+        assert ours.client.submit(fields(id="secret", height_m=100)).state == "approved"
+        service.put("/zones/tiny", feature(0, -50, 100, 50, collective_risk_limit=1e-15))
+        (first, decided), (_, raised) = events(ours, 2, params={"after": 0})
+        assert (decided["data"]["flight"]["ussp"], raised["data"]["alert"]["zone_id"]) == ("a", "tiny")
+        assert events(ours, 1, headers={"Last-Event-ID": first})[0][1] == raised
+        assert ours.http.post(f"/v1/alerts/{raised['data']['alert']['id']}/acknowledge").status_code == 403
+        assert service.http.get("/v1/flights/secret").status_code == 409
+        assert service.get("/v1/flights/secret", ussp="b")["state"] == "activated"
+
+
+def test_keys_are_stored_hashed_and_can_be_revoked(service):
+    key = cli("keys", "create", "desk", "--role", "viewer", "--data", service.folder).stdout.strip()
+    assert service.http.get("/v1/me", headers=bearer(key)).json()["role"] == "viewer"
+    assert not any(key.encode() in file.read_bytes() for file in service.folder.glob("record.sqlite*"))
+    (listed,) = (one for one in service.get("/v1/keys")["items"] if one["name"] == "desk")
+    service.client.command("DELETE", f"/v1/keys/{listed['id']}")
+    assert service.http.get("/v1/me", headers=bearer(key)).status_code == 401
+
+
+def test_tokens_are_held_to_the_key_set_issuer_audience_and_time(start, tmp_path):
+    signer, stranger = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
+    public = jwt.algorithms.ECAlgorithm.to_jwk(signer.public_key(), as_dict=True)
+    (key_set := tmp_path / "keys.json").write_text(json.dumps({"keys": [public]}))
+    good = {"iss": "issuer", "aud": "risk", "sub": "ussp-a", "scope": "uspace-risk.ussp", "exp": time.time() + 600}
+    with start(oauth_keys=str(key_set), oauth_issuer="issuer", oauth_audience="risk") as api:
+
+        def ask(key=signer, algorithm="ES256", **change):
+            return httpx.get(
+                f"{api.url}/v1/me", headers=bearer(jwt.encode(good | change, key, algorithm)), trust_env=False
+            )
+
+        assert ask().json()["ussp"] == "ussp-a"
+        refused = ask(stranger), ask(None, "none"), ask("s" * 32, "HS256"), ask(iss="x"), ask(aud="x"), ask(exp=1)
+        assert {reply.status_code for reply in refused} == {401}
+        assert {ask(scope="other").status_code, ask(sub="authority").status_code} == {403}

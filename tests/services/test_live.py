@@ -1,0 +1,185 @@
+"""Flights in the air."""
+
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from websockets.sync.client import connect
+
+from tests.support import reference
+from tests.support.plans import COLOGNE, at, example, feature, fields, route, shared_file, states
+from tests.support.servers import eventually
+from tests.support.service import bearer
+from uspace_services.client import ApiError
+from uspace_services.ledger.repair import verify
+
+
+def take_off(api, plan=None):
+    """The states of the flight as planned."""
+    plan = plan or fields()
+    assert api.client.submit(plan).decision == "approved"
+    return states(plan["route"], api.client.activate(plan["id"]).start)
+
+
+def aside(some, first_second, north_m):
+    return [state | at(15 * (first_second + n), north_m) for n, state in enumerate(some)]
+
+
+def taken(api, count, flight="flight"):
+    return eventually(lambda: len(found := api.get(f"/v1/flights/{flight}/telemetry")["items"]) >= count and found)
+
+
+def becomes(api, state, flight="flight"):
+    eventually(lambda: api.client.flight(flight).state == state)
+
+
+def test_illegal_steps_are_refused(service):
+    def status(step):
+        return service.http.post(f"/v1/flights/flight/{step}").status_code
+
+    approval = service.client.submit(fields())
+    assert dict(approval.authorisation.deviation_thresholds) == {"horizontal_m": 10, "vertical_m": 10, "time_s": 300}
+    assert approval.authorisation.number != service.client.submit(fields(id="other")).authorisation.number
+    early = service.http.post(
+        "/v1/flights/flight/telemetry", json={"states": states(fields()["route"], approval.start)}
+    )
+    assert (early.status_code, status("end"), status("contingent")) == (409, 409, 409)
+    assert [status(step) for step in ("activate", "activate", "cancel", "contingent")] == [200, 200, 409, 200]
+    booked = service.client.risk()
+    assert [status(step) for step in ("end", "end", "activate", "cancel")] == [200, 200, 409, 409]
+    assert service.client.risk() == booked, "silence never lowers risk"
+    service.clock.ahead = timedelta(hours=1)
+    with pytest.raises(ApiError, match="counts as flown"):
+        service.client.cancel("other")
+
+
+def test_activation_checks_again_in_the_newer_wind(start, cologne):
+    with start(cologne) as api:
+        api.client.submit(example("rhine"))
+        booked = api.client.risk()
+        with pytest.raises(ApiError, match=r"may not start now.*fatality rate"):
+            api.client.activate("cologne-rhine", {"speed_ms": 18, "from_deg": 90})
+        assert (api.client.flight("cologne-rhine").state, api.client.risk()) == ("approved", booked)
+        assert api.client.activate("cologne-rhine", {"speed_ms": 1}).state == "activated"
+        assert api.client.risk().collective_risk < booked.collective_risk
+
+
+def test_a_new_prohibited_zone_withdraws_what_is_to_come_and_alerts_what_flies(service):
+    take_off(service)
+    service.client.submit(fields(id="later"))
+    service.client.submit(fields((0, 5000), (1500, 5000), id="elsewhere"))
+    service.put("/zones/fire", feature(700, -100, 800, 100, kind="prohibited"))
+    becomes(service, "withdrawn", "later")
+    assert eventually(lambda: service.alerts("recheck_failed"))[0]["flight_id"] == "flight"
+    assert (service.client.flight("elsewhere").state, service.client.risk().flights) == ("approved", 2)
+    service.client.send_states("flight", states(fields()["route"], service.client.flight("flight").start)[:52])
+    assert eventually(lambda: service.alerts("geozone"))[0]["zone_id"] == "fire"
+
+
+def test_a_flight_flown_as_planned_keeps_its_risk_and_a_detour_raises_it_as_the_reference_says(start, cologne):
+    with start(cologne) as api:
+        plan = example("rhine")
+        flown = take_off(api, plan)
+        planned = api.client.risk()
+        api.client.send_states(plan["id"], flown)
+        assert api.client.end(plan["id"]).flown.states == len(flown)
+        after = api.client.risk()
+        assert after.collective_risk == pytest.approx(planned.collective_risk, rel=0.02)
+        assert after.max_individual_risk == pytest.approx(planned.max_individual_risk, rel=0.02)
+        assert api.get("/v1/alerts")["items"] == []
+
+        api.put("/policy", {"collective_risk_limit": 1e-8})
+        take_off(api, plan | {"id": "detour"})
+        way = [*plan["route"][:3], {"lat": 50.938, "lon": 6.95, "height_m": 80}, *plan["route"][4:]]
+        api.client.send_states("detour", states(way, api.client.flight("detour").start))
+        api.client.end("detour")
+        census = reference.Census(shared_file(COLOGNE))
+        expected, _ = reference.expected_fatalities(plan | {"route": way}, census, 2**16, sobol=True)
+        assert api.client.risk().collective_risk - after.collective_risk == pytest.approx(expected, rel=0.03)
+        assert {a.type for a in api.client.alerts(flight_id="detour")} == {
+            "nonconformance",
+            "fatality_rate",
+            "flown_past_limit",
+        }
+        assert verify(api.records, "default").clean
+
+
+def test_gaps_count_as_planned(service):
+    flown = take_off(service)
+    planned = service.client.risk().collective_risk
+    service.client.send_states("flight", flown[:20] + flown[70:80])
+    service.client.end("flight")
+    assert service.client.risk().collective_risk == pytest.approx(planned, rel=0.02)
+
+
+def test_one_alert_for_each_episode_and_then_it_clears(service):
+    flown, send = take_off(service), lambda some: service.client.send_states("flight", some)
+    send(flown[:10] + aside(flown[10:12], 10, 25))
+    becomes(service, "nonconforming")
+    send(aside(flown[12:20], 12, 25) + flown[20:30])
+    becomes(service, "activated")
+    (alert,) = service.alerts("nonconformance")
+    assert (alert["value"], bool(alert["cleared_at"])) == (pytest.approx(15, abs=0.5), True)
+    send([state | {"height_m": 95} for state in flown[30:95]])
+    becomes(service, "contingent")
+    assert len(service.alerts("nonconformance")) == 2
+    seen = taken(service, 95)
+    assert [seen[n]["area"] for n in (5, 15, 50)] == ["flight_geography", "contingency_volume", "contingency_volume"]
+    assert seen[5]["impact_lon"] > seen[5]["lon"], "thrown forwards, and blown the same way"
+    assert seen[5]["rate_per_hour"] == pytest.approx(service.client.flight("flight").risk.rate_per_hour.mean, rel=0.05)
+
+
+def test_disorder_repeats_skew_and_one_jump_do_no_harm(service):
+    flown = take_off(service)
+    planned = service.client.risk().collective_risk
+    flown = [s | {"time": (datetime.fromisoformat(s["time"]) + timedelta(seconds=40)).isoformat()} for s in flown]
+    flown[50] |= at(750, 3000)
+    for batch in (flown[:10], flown[15:30], flown[10:20], flown[:30], flown[30:][::-1]):
+        service.client.send_states("flight", batch)
+    assert service.client.end("flight").flown.states == len(flown)
+    assert service.get("/v1/alerts")["items"] == []
+    assert service.client.risk().collective_risk == pytest.approx(planned, rel=0.02)
+
+
+def test_lost_telemetry_is_told_once_and_a_silent_flight_is_ended(service):
+    flown = take_off(service)
+    service.client.send_states("flight", flown[:5])
+    taken(service, 5)
+    service.clock.ahead = timedelta(seconds=11)
+    eventually(lambda: service.alerts("telemetry_lost", active=True))
+    service.client.send_states("flight", flown[5:15])
+    eventually(lambda: service.alerts("telemetry_lost", active=False))
+    assert service.get("/v1/live")["items"][0]["latest"]["lon"] == flown[14]["lon"]
+    service.clock.ahead = timedelta(hours=1)
+    becomes(service, "ended")
+    assert (service.get("/v1/live")["items"], service.client.risk().flights) == ([], 1)
+
+
+def test_the_websocket_takes_f3411_states_of_ones_own_flights(service):
+    ours, theirs = service.as_role("ussp", "a"), service.as_role("ussp", "b")
+    flown = take_off(ours)
+    take_off(theirs, fields(id="theirs", route=route((0, 0), (900, 0))))
+    remote_id = [
+        {
+            "timestamp": {"value": state["time"], "format": "RFC3339"},
+            "position": {"lat": state["lat"], "lng": state["lon"], "alt": -1000},
+            "height": {"distance": 80, "reference": "GroundLevel"},
+            "track": 361,
+            "speed": 255,
+            "vertical_speed": 63,
+        }
+        for state in flown[:6]
+    ]
+    with connect(
+        f"{service.url.replace('http', 'ws')}/v1/telemetry", additional_headers=bearer(ours.key), proxy=None
+    ) as socket:
+        socket.send(
+            json.dumps({"flights": [{"id": name, "states": remote_id} for name in ("flight", "theirs", "none")]})
+        )
+        receipt = json.loads(socket.recv())
+        socket.send("{")
+        assert json.loads(socket.recv())["status"] == 400
+    assert (receipt["accepted"], [one["status"] for one in receipt["refused"]]) == (6, [404, 404])
+    last = taken(ours, 6)[-1]
+    assert (last["height_m"], last["area"], np.round(last["track_deg"])) == (80, "flight_geography", 90)
