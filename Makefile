@@ -5,7 +5,7 @@ KERNEL := $(shell find shared/uspace_risk -name '*.py')
 # Kafka is resolved only where it can be run. Elsewhere its tests skip, with the reason.
 SERVERS := $(if $(and $(shell command -v mvn),$(shell command -v java)),$(JARS))
 
-.PHONY: demo test test-cluster lint cluster bench validation clean
+.PHONY: demo test test-cluster test-faults lint cluster bench validation clean
 
 demo: .venv/.compiled
 	@$(BIN)/uspace-risk demo $(if $(POPULATION),--population "$(POPULATION)") $(OPTIONS)
@@ -15,6 +15,9 @@ test: lint .venv/.compiled $(SERVERS)
 
 test-cluster: .venv/.dev .venv/.compiled $(SERVERS)
 	$(BIN)/pytest -q -m cluster
+
+test-faults: .venv/.dev .venv/.compiled $(SERVERS)
+	USPACE_TEST_FAULT_PLANS=2000 $(BIN)/pytest -q tests/cluster/test_faults.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

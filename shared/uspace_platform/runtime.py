@@ -187,8 +187,9 @@ class Runtime(Records):
 
     async def shut_down(self) -> None:
         self.stopping.set()
-        with contextlib.suppress(UnavailableError, TimeoutError):
-            await asyncio.wait_for(self.flush(), 5)
+        if self._next_sweep:  # or else the relay never ran, and the tables may not exist
+            with contextlib.suppress(UnavailableError, TimeoutError):
+                await asyncio.wait_for(self.flush(), 5)
         await self.bus.close()
         self.close()
 

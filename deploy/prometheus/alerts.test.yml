@@ -1,0 +1,20 @@
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'uspace_ledger_writer{region="a", instance="1"}', values: 1 1 0 0 0 }
+      - { series: 'uspace_ledger_writer{region="a", instance="2"}', values: 0 0 0 0 0 }
+      - { series: 'uspace_dead_letters_total{group="assessor"}', values: _ _ _ 1 1 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: NoLedgerWriter, exp_alerts: [] }
+      - { eval_time: 1m, alertname: DeadLetters, exp_alerts: [] }
+      - eval_time: 4m
+        alertname: NoLedgerWriter
+        exp_alerts:
+          - exp_labels: { region: a, severity: critical }
+            exp_annotations: { summary: Nothing is decided in region a. }
+      - eval_time: 4m
+        alertname: DeadLetters
+        exp_alerts:
+          - exp_labels: { group: assessor, severity: warning }
+            exp_annotations: { summary: "A message could not be handled. See 'uspace-risk dead-letters list'." }

@@ -1,0 +1,1 @@
+export * from "/static/leaflet/leaflet-src.esm.js";

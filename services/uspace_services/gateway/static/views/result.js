@@ -1,0 +1,26 @@
+// A decision with its reasons, for a stored flight and for a plan that is being checked.
+import { h } from "../dom.js";
+import { kilometres, risk, words } from "../format.js";
+import { badge, figures, list, spread } from "../widgets.js";
+
+export function headline({ sora, risk: found }) {
+  return sora && figures([
+    ["Expected fatalities", risk(found.expected_fatalities)],
+    ["Peak rate an hour", risk(found.rate_per_hour.peak)],
+    [`iGRC ${sora.igrc ?? "none"} · final GRC ${sora.final_grc ?? "none"}`, `SAIL ${sora.sail ?? "none"}`],
+    [`${(found.duration_s / 60).toFixed(1)} minutes`, kilometres(found.length_m)],
+  ]);
+}
+
+export function checks(some) {
+  const row = (check) => [
+    spread(h("strong", null, check.name === "sail" ? "SAIL" : words(check.name)), badge(check.passed ? "passed" : "failed")),
+    h("p", { class: check.passed && "quiet" }, check.message),
+  ];
+  return some.length > 0 && list(some.toSorted((a, b) => a.passed - b.passed).map(row));
+}
+
+export const remarks = ({ warnings, assumptions }) => [
+  warnings.length > 0 && [h("h2", null, "Warnings"), list(warnings)],
+  assumptions.length > 0 && h("details", null, h("summary", null, "What was assumed"), list(assumptions)),
+];

@@ -1,0 +1,89 @@
+import { get, items } from "../api.js";
+import { chart, linear, logarithmic } from "../chart.js";
+import { h } from "../dom.js";
+import { count, month, percent, risk, words } from "../format.js";
+import { link } from "../links.js";
+import * as L from "../map/leaflet.js";
+import { figures, note, section, spread, table } from "../widgets.js";
+import { meters, nameOf } from "./zones.js";
+
+export function zone(view, id) {
+  const path = `${view.path}/risk/zones/${encodeURIComponent(id)}`;
+  outline(view, id).catch(() => {}); // the section below shows the same failure
+  return section(view, ["year", "zones"], async () => {
+    const standing = await get(path);
+    const [weeks, curve, contours, operators] = await Promise.all([
+      items(`${path}/history`, { by: "week" }),
+      items(`${path}/fn`),
+      get(`${view.path}/risk/contours`, { zone: id }),
+      view.me.role !== "ussp" && items(`${path}/operators`),
+    ]);
+    const mayEdit = view.me.role === "authority" && id !== "region";
+    const inside = ({ properties: one }) => [risk(one.level), `${(one.area_m2 / 1e4).toFixed(1)} ha`, count(one.people)];
+    const share = (one) => [one.operator, count(one.flights), percent(one.share)];
+    return [
+      spread(h("h1", null, nameOf(standing)), mayEdit && h("a", { class: "button", href: link(["draw", id]) }, "Edit")),
+      h("small", null, `${words(standing.kind)} · ${count(standing.flights)} flights · mode ${standing.budget_mode}`),
+      figures([
+        [`Collective, limit ${risk(standing.collective_risk_limit)}`, risk(standing.collective_risk)],
+        standing.individual_risk_limit
+          ? [`Individual, limit ${risk(standing.individual_risk_limit)}`, risk(standing.limited_individual_risk)]
+          : ["Individual, no limit", risk(standing.max_individual_risk)],
+      ]),
+      meters(view, standing),
+      h("h2", null, "Collective risk: history and forecast"),
+      history(standing, weeks),
+      h("h2", null, "Inside each contour"),
+      table(["Individual risk", "Area", "People"], contours.features.map(inside), "No place here reaches 10⁻⁷ a year."),
+      h("h2", null, "Crashes a year that kill n or more"),
+      fnCurve(curve, view.region.policy),
+      operators && [
+        h("h2", null, "Shares by operator"),
+        table(["Operator", "Flights", "Share"], operators.slice(0, 50).map(share), "Nobody has flown here."),
+      ],
+    ];
+  });
+}
+
+async function outline({ path, layer, map, signal }, id) {
+  const found = (await get(`${path}/zones`)).features.find((one) => one.id === id);
+  if (!found || signal.aborted) return;
+  const style = { color: "#fff", weight: 2.5, fill: false };
+  map.frame(L.geoJSON(found, { style, interactive: false }).addTo(layer).getBounds().pad(0.4));
+}
+
+function history({ forecast, collective_risk_limit: limit, individual_risk_limit: individual }, weeks) {
+  if (!weeks.length) return note("No flight has added risk here.");
+  const ahead = forecast.weeks.map((week) => [Date.parse(week.day), week.collective_risk]);
+  const past = [[Date.parse(weeks[0].start), 0]];
+  for (const week of weeks) {
+    past.push([Math.min(ahead[0][0], Date.parse(week.start) + 7 * 864e5), past.at(-1)[1] + week.collective_risk]);
+  }
+  const [times, values] = [0, 1].map((axis) => [...past, ...ahead].map((point) => point[axis]));
+  const limitShows = limit < 3 * Math.max(...values);
+  const reached = (name, day) => `${name} limit is ${day ? `reached on ${day}` : "not reached"}`;
+  return [
+    chart("History and forecast", linear(times, month), linear([...values, limitShows ? limit : 0]), [
+      { points: past },
+      { points: ahead, kind: "forecast", name: "forecast" },
+      limitShows && { points: [[times[0], limit], [times.at(-1), limit]], kind: "limit", name: "limit" },
+    ]),
+    h(
+      "small",
+      null,
+      reached("At the last 28 days' pace the collective", forecast.collective_limit_reached),
+      individual && reached(", and the individual", forecast.individual_limit_reached),
+      ".",
+    ),
+  ];
+}
+
+function fnCurve(curve, policy) {
+  const points = curve.filter((one) => one.frequency > 0).map((one) => [one.n, one.frequency]);
+  if (!points.length) return note("No flight has added risk here.");
+  const most = 10 ** Math.max(1, Math.ceil(Math.log10(points.at(-1)[0])));
+  const limit = [1, most].map((n) => [n, policy.fn_constant / n ** policy.fn_exponent]);
+  const up = logarithmic([...points, ...limit].map(([, frequency]) => frequency), 15);
+  const across = logarithmic([1, most], 9, (exponent) => `n = ${count(10 ** exponent)}`);
+  return chart("FN curve", across, up, [{ points, dots: true }, { points: limit, kind: "limit", name: "limit" }]);
+}

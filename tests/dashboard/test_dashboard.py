@@ -1,0 +1,214 @@
+"""The dashboard in Chromium, against the running service."""
+
+import json
+import re
+from datetime import timedelta
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.services.test_live import aside, take_off
+from tests.support.browser import chromium, dashboard
+from tests.support.plans import QUAD, at, even, feature, fields, mapped, point_hazard, write_raster
+from tests.support.servers import eventually
+from tests.support.service import KEY, REGION, Command
+from uspace_risk import Region
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+PAINTED = """([selector, colour]) => [...document.querySelectorAll(selector)].some((canvas) => {
+    const pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer);
+    return colour ? pixels.includes(colour) : pixels.some(Boolean);
+})"""
+YELLOW = 0xFF4DCFFF  # an aircraft with an alert, as bytes in memory
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+def hover(api, name="hover", **more):
+    """At the middle of the map, so that it is there once the map has framed the traffic."""
+    way = [at(0, 0) | {"height_m": 80, "hold_s": 600}]
+    return api.client.submit(fields(id=name, aircraft=point_hazard(1e-2), route=way, **more))
+
+
+def click_map(page, *offsets):
+    box = page.locator("#map").bounding_box()
+    for right, down in offsets:
+        page.mouse.click(box["x"] + box["width"] / 2 + right, box["y"] + box["height"] / 2 + down)
+
+
+def test_the_map_shows_risk_contours_zones_and_aircraft_and_tells_the_risk_at_a_click(browser, start):
+    with start(even(telemetry_lost_after_s=600)) as api:
+        hover(api, operator=HOSTILE)
+        api.put("/zones/z", feature(-40, -40, 40, 40, name=HOSTILE))
+        with dashboard(browser, api.url, KEY) as page:
+            expect(page.locator(".legend")).to_contain_text("10⁻⁶")
+            expect(page.locator(".leaflet-tooltip", has_text="10⁻⁷")).to_be_visible()
+            expect(page.locator(".leaflet-tooltip", has_text=HOSTILE)).to_be_visible()
+            expect(page.locator(".leaflet-control-scale")).to_have_text("100 m")
+            for layer in (1, 2):
+                eventually(lambda n=layer: page.evaluate(PAINTED, [f".leaflet-layer:nth-child({n}) canvas", 0]))
+            assert "key" not in page.url
+            click_map(page, (0, 0))
+            expect(page.locator(".leaflet-popup")).to_contain_text(re.compile(r"[56]\.\d×10⁻⁷ a year"))
+
+            api.client.send_states("flight", aside(take_off(api)[:4], 0, -150))
+            expect(page.locator("li", has_text="Nonconforming")).to_contain_text("flight")
+            eventually(lambda: page.evaluate(PAINTED, [".leaflet-overlay-pane canvas", YELLOW]))
+            for address in ("zones", "zones/z", "flights", "flights/authority/hover"):
+                page.goto(f"/#/{address}")
+                expect(page.locator("#panel")).to_contain_text(HOSTILE)
+                assert page.locator("img[src=x]").count() == 0
+
+
+def test_an_authority_draws_a_zone_and_sees_its_year(browser, service):
+    hover(service, operator="first")
+    past = (service.clock() - timedelta(days=40)).isoformat()
+    service.client.import_past_flight(fields(id="past", operator="second", start=past))
+    with dashboard(browser, service.url, KEY) as page:
+        expect(page.locator(".leaflet-control-scale")).to_have_text(re.compile(r"^\d+ m$"))
+        page.get_by_role("link", name="Zones", exact=True).click()
+        page.get_by_role("link", name="Draw a zone").click()
+        page.get_by_label("Name").fill("Old town")
+        page.get_by_label("Collective limit").fill("2e-8")
+        page.get_by_role("button", name="Save").click()
+        expect(page.get_by_role("alert")).to_contain_text("three corners")
+        click_map(page, (-490, -100), (300, -100), (300, 100), (-490, 100))
+        page.get_by_role("button", name="Save").click()
+        expect(page).to_have_url(re.compile("#/zones/old-town$"))
+        standing = service.get(f"{REGION}/risk/zones/old-town")
+        assert standing["collective_risk_limit"] == 2e-8
+        expect(page.locator(".meter").first).to_contain_text(f"{standing['collective_risk'] / 2e-8 * 100:.0f} %")
+        for picture in ("History and forecast", "FN curve"):
+            expect(page.get_by_role("img", name=picture).locator("polyline.limit")).to_have_count(picture == "FN curve")
+        expect(page.get_by_role("row", name="10⁻⁷")).to_contain_text("ha")
+        expect(page.get_by_role("row", name="second")).to_be_visible()
+        expect(page.locator("#panel")).to_contain_text("collective limit is reached on")
+
+        page.get_by_role("link", name="Edit").click()
+        page.get_by_label("Mode").select_option("monitor")
+        page.get_by_role("button", name="Save").click()
+        expect(page.locator("#panel")).to_contain_text("mode monitor")
+        assert service.get(f"{REGION}/risk/zones/old-town")["collective_risk_limit"] == 2e-8
+
+
+def test_flights_are_paged_and_searched_and_one_shows_its_footprint_checks_and_report(browser, service):
+    ussp = service.as_role("ussp", "a")
+    for n in range(27):
+        ussp.client.submit(fields(id=f"no {n} +#?", aircraft=point_hazard()))
+    with dashboard(browser, service.url, ussp.key) as page:
+        page.get_by_role("link", name="Flights", exact=True).click()
+        expect(page.locator("#panel li")).to_have_count(25)
+        page.get_by_role("link", name="Older").click()
+        expect(page.locator("#panel li")).to_have_count(2)
+        page.get_by_label("Id or operator").fill("no 13 +")
+        page.keyboard.press("Enter")
+        expect(page.locator("#panel li")).to_have_count(1)
+        page.get_by_role("link", name="no 13").click()
+        page.reload()
+        expect(page.get_by_role("heading", name="no 13 +#?")).to_be_visible()
+        expect(page.get_by_role("img", name="Fatality rate along the route")).to_be_visible()
+        expect(page.locator(".leaflet-tooltip", has_text="10⁻¹¹")).to_be_visible()
+        expect(page.locator("li .badge", has_text="Passed")).to_have_count(7)
+        with page.context.expect_page() as opened:
+            page.get_by_role("button", name="Open the report").click()
+        expect(opened.value.locator("body")).to_contain_text("no 13 +#?")
+        expect(opened.value.locator(".osos")).to_have_css("column-count", "2")
+
+
+def test_a_dropped_mission_is_rejected_rerouted_and_submitted_and_a_route_can_be_drawn(browser, start):
+    village = mapped(lambda east, north: 10 + 4000 * ((abs(east - 1500) < 300) & (abs(north) < 300)))
+    sheet = "lat,lon,height_m\n" + "".join(f"{p['lat']},{p['lon']},80\n" for p in fields((0, 0), (3000, 0))["route"])
+    with start(Region(village)) as api:
+        api.put("/registry", {"aircraft": {"quad": QUAD}})
+        with dashboard(browser, api.url, KEY) as page:
+            page.get_by_role("link", name="Check a plan").click()
+            page.get_by_label("Flight id").fill("mine")
+            page.get_by_label("Operator", exact=True).fill("me")
+            for name, value in {"Aircraft": "quad", "SAIL": "IV", "Residual ARC": "b", "M2": "medium"}.items():
+                page.get_by_role("combobox", name=name).select_option(value)
+            page.evaluate(
+                """(text) => { const dataTransfer = new DataTransfer();
+                dataTransfer.items.add(new File([text], "mission.csv"));
+                document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})); }""",
+                sheet,
+            )
+            expect(page.get_by_text("2 points")).to_be_visible()
+            page.get_by_role("button", name="Check", exact=True).click()
+            expect(page.locator("li", has_text="Failed")).to_contain_text("Fatality rate")
+            expect(page.get_by_role("button", name="Submit this flight")).to_have_count(0)
+            page.get_by_role("row").filter(has_text="Approved").first.get_by_role("button").click()
+            page.get_by_role("button", name="Submit this flight").click()
+            expect(page).to_have_url(re.compile("#/flights/authority/mine$"))
+            assert api.client.flight("mine").state == "approved"
+            assert len(api.get("/v1/flights/mine")["plan"]["route"]) > 2
+
+            expect(page.get_by_role("img", name="Fatality rate")).to_be_visible()
+            page.get_by_role("link", name="Check a plan").click()
+            page.get_by_label("Operator", exact=True).fill("me")
+            click_map(page, (-300, 250), (-200, 250))
+            page.get_by_role("button", name="Check", exact=True).click()
+            expect(page.get_by_role("alert")).to_contain_text("Give the height")
+            page.get_by_label("Height in metres").fill("60")
+            page.get_by_role("button", name="Check", exact=True).click()
+            expect(page.locator("li", has_text="Failed").first).to_contain_text("authorised for I")
+            assert api.client.risk().flights == 1
+
+
+def test_an_alert_arrives_and_is_acknowledged_by_keyboard_at_tablet_width(browser, service):
+    def tab_to(name):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("document.activeElement.textContent") == name:
+                return page.keyboard.press("Enter")
+        raise AssertionError(f"the Tab key does not reach {name}")
+
+    with dashboard(browser, service.url, KEY, (768, 1024)) as page:
+        expect(page.get_by_text("No flight is in the air")).to_be_visible()
+        tab_to("Alerts")
+        expect(page.get_by_text("No alert has been cleared")).to_be_visible()
+        hover(service, "one")
+        hover(service, "two", special_operation=True)
+        expect(page.locator("li", has_text="Individual risk").first).to_contain_text("Critical")
+        expect(page.locator(".alert-mark")).to_be_visible()
+        eventually(lambda: page.locator("nav .count").inner_text() == str(len(service.get("/v1/alerts")["items"])))
+        tab_to("Acknowledge")
+        expect(page.get_by_text("acknowledged by admin")).to_be_visible()
+        assert any(alert.acknowledged_at for alert in service.client.alerts())
+        page.locator("#map").press("Enter")
+        expect(page.locator(".leaflet-popup")).to_contain_text("a year")
+        assert page.evaluate("document.documentElement.scrollWidth") == 768
+        assert page.locator("#map").bounding_box()["height"] > 400
+
+
+def test_signing_in_errors_and_an_outage_say_what_is_happening(browser, tmp_path):
+    population = write_raster(tmp_path / "map.tif", [[1.0] * 200] * 200)
+    with Command(["serve", "--data", tmp_path / "data", "--population", population], tmp_path / "log") as server:
+        url = server.wait_until_ready().url
+        with dashboard(browser, url, allowed=["401", "404", "503", "net::ERR_"]) as page:
+            page.get_by_label("API key").fill("wrong")
+            page.keyboard.press("Enter")
+            expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")
+            page.get_by_label("API key").fill(KEY)
+            page.keyboard.press("Enter")
+            expect(page.get_by_text("No alert is open")).to_be_visible()
+            page.goto("/#/flights/a/none")
+            expect(page.get_by_role("alert")).to_contain_text("There is no flight 'none'")
+
+            held = []
+            page.route("**/v1/flights?*", lambda route: held.append(route), times=1)
+            page.goto("/#/flights")
+            expect(page.get_by_text("Loading…")).to_be_visible()
+            eventually(lambda: page.wait_for_timeout(10) or held)[0].continue_()
+            expect(page.get_by_text("No flight has been submitted")).to_be_visible()
+            server.kill()
+            expect(page.get_by_text("Disconnected")).to_be_visible()
+            server.start().wait_until_ready()
+            expect(page.get_by_text("Disconnected")).to_be_hidden()
+            page.request.post("/v1/flights", data=json.dumps(fields()), headers={"Authorization": f"Bearer {KEY}"})
+            expect(page.locator("#panel li")).to_contain_text("Approved")
