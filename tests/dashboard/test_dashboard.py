@@ -85,7 +85,7 @@ def test_an_authority_draws_a_zone_and_sees_its_year(browser, service):
         assert standing["collective_risk_limit"] == 2e-8
         expect(page.locator(".meter").first).to_contain_text(f"{standing['collective_risk'] / 2e-8 * 100:.0f} %")
         for picture in ("History and forecast", "FN curve"):
-            expect(page.get_by_role("img", name=picture).locator("polyline.limit")).to_have_count(picture == "FN curve")
+            expect(page.get_by_role("img", name=picture).locator("polyline.limit")).to_have_count(1)
         expect(page.get_by_role("row", name="10⁻⁷")).to_contain_text("ha")
         expect(page.get_by_role("row", name="second")).to_be_visible()
         expect(page.locator("#panel")).to_contain_text("collective limit is reached on")

@@ -301,7 +301,7 @@ def air_map(
     geoid: Annotated[
         float | None, Option(help="Sea level above the ellipsoid. With it, geometric altitudes are used.")
     ] = None,
-    people_on_board: float = 180.0,
+    people_on_board: Annotated[float, Option(help="Counted as killed in each conflict.")] = 180.0,
     site: Annotated[str | None, Option(metavar="LAT,LON", help="Also map direct flights from here.")] = None,
     height: Annotated[float, Option(min=0, max=1500, help="The drone's, for the maps.")] = 100.0,
 ) -> None:

@@ -40,6 +40,6 @@ export function chart(description, across, up, lines) {
       svg("text", { x: LEFT - 6, y: y(share) + 3, "text-anchor": "end" }, text),
     ]),
     across.ticks.map(([share, text]) => svg("text", { x: x(share), y: HEIGHT - 6, "text-anchor": anchor(share) }, text)),
-    lines.filter((line) => line?.points.length).map(draw),
+    lines.filter((line) => line && line.points.length).map(draw),
   );
 }

@@ -1,0 +1,29 @@
+import importlib
+import platform
+import sys
+
+import pytest
+
+from uspace_risk.accumulation import available_cores
+from uspace_risk.warm_up import warm_up
+
+PARTS = ("kernel", "scale", "routes", "service", "live", "dashboard", "soak", "accuracy")
+
+
+def main(wanted):
+    if unknown := set(wanted) - set(PARTS):
+        sys.exit(f"There is no benchmark '{unknown.pop()}'. Choose from: {' '.join(PARTS)}")
+    warm_up()
+    print(f"{available_cores()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Figure | Measured | Target | Met |\n| --- | --- | --- | --- |")
+    for part in wanted or PARTS:
+        try:
+            for figure in importlib.import_module(f"benchmarks.{part}").figures():
+                met = {None: "", True: "yes", False: "**no**"}[figure.met]
+                print(f"| {figure.name} | {figure.measured} | {figure.target} | {met} |", flush=True)
+        except pytest.skip.Exception as reason:
+            print(f"| {part} | not run: {reason} | | |")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,88 @@
+"""One flight's cost, beside the reference and beside itself."""
+
+import tracemalloc
+
+import numpy as np
+
+from benchmarks.measuring import HUB, Figure, cologne, cpu_each, deliveries, ms
+from tests.support import reference
+from tests.support.accuracy import MODES
+from tests.support.plans import COLOGNE, QUAD, even, fields, shared_file
+from uspace_risk import Ledger, Plan
+from uspace_risk.assessment import assess_flight
+from uspace_risk.flight import fly
+
+
+def booking_cost(region, plans):
+    """CPU seconds for each flight, once the map's tiles are in memory."""
+    ledger, plans = Ledger(region), [Plan.parse(one) for one in plans]
+
+    def book(plan):
+        ledger.add(ledger.entry_for(fly(plan, region).booking))
+
+    cpu_each(book, plans[: len(plans) // 4])
+    return cpu_each(book, plans[len(plans) // 4 :])
+
+
+def figures():
+    region, census = cologne(), reference.Census(shared_file(COLOGNE))
+    ours = booking_cost(region, deliveries(800))
+
+    def draws_for_one_percent(plan):
+        mean, error = reference.expected_fatalities(plan, census, 20_000)
+        return plan, round(20_000 * (100 * error / mean) ** 2)
+
+    theirs = cpu_each(
+        lambda pair: reference.expected_fatalities(pair[0], census, pair[1], seed=1),
+        map(draws_for_one_percent, deliveries(40)),
+    )
+    yield Figure(
+        "CPU for one 6 km delivery, booked, against the reference at 1 % standard error",
+        f"{theirs / ours:.0f}× faster: {ms(ours)} against {ms(theirs)}",
+        "at least 50×",
+        theirs / ours >= 50,
+    )
+    physical = QUAD | {"failure_modes": {name: mode for name, mode in MODES.items() if name != "gaussian"}}
+    four = booking_cost(region, deliveries(400, aircraft=physical))
+    yield Figure(
+        "The same with all four physical modes", f"{four / ours:.1f}× that: {ms(four)}", "at most 3×", four <= 3 * ours
+    )
+
+    costs, wide = [], even(origin=HUB)
+    for length in (4000, 40_000):
+        ends = [length / 2 * np.array([np.cos(a), np.sin(a)]) for a in np.linspace(0, 0.3, 120)]
+        plans = [fields(tuple(-end), tuple(end), origin=HUB) for end in ends]
+        seconds = booking_cost(wide, plans)
+        tracemalloc.start()
+        fly(Plan.parse(plans[0]), wide)
+        costs.append((seconds, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    longer, larger = np.divide(costs[1], costs[0])
+    yield Figure(
+        "A route ten times as long",
+        f"{longer:.1f}× the time, {larger:.1f}× the memory",
+        "at most 12×",
+        max(longer, larger) <= 12,
+    )
+
+    early, late = Ledger(region), Ledger(region)
+    flights = [fly(Plan.parse(plan), region).booking for plan in deliveries(2000)]
+    entries, result = [early.entry_for(booking) for booking in flights], _passing()
+    for ledger, count in ((early, 1000), (late, 100_000)):
+        for n in range(count):
+            ledger.add(entries[n % len(entries)])
+
+    def decide(ledger):
+        return cpu_each(lambda b: ledger.decide(result, ledger.entry_for(b), book=False), flights[:300])
+
+    first, last = np.median([(decide(early), decide(late)) for _ in range(7)], axis=0)
+    yield Figure(
+        "The 100,000th booking against the 1,000th, with its checks",
+        f"{last / first:.2f}×: {ms(last)}",
+        "at most 1.2×",
+        last <= 1.2 * first,
+    )
+
+
+def _passing():
+    return assess_flight(Plan.parse(next(deliveries(1))), cologne()).result

@@ -1,0 +1,75 @@
+"""The embedded service as its own process, and a client that takes little of the cores that it shares with it."""
+
+import asyncio
+import contextlib
+import json
+import re
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.measuring import LENIENT
+from tests.support.cluster import metrics
+from tests.support.plans import COLOGNE, shared_file
+from tests.support.service import KEY, Api, Command
+
+
+@contextlib.contextmanager
+def serving():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        serve = ["serve", "--data", folder / "data", "--population", shared_file(COLOGNE)]
+        with Command(serve, folder / "log") as server, Api(server.wait_until_ready().url) as api:
+            api.put("/policy", LENIENT)
+            api.server, api.data = server, folder / "data"
+            yield api
+
+
+class Poster:
+    """HTTP/1.1 on kept connections."""
+
+    def __init__(self, port):
+        self._port, self._idle = port, []
+
+    async def __call__(self, path, document=None):
+        reader, writer = self._idle.pop() if self._idle else await asyncio.open_connection("127.0.0.1", self._port)
+        body = b"" if document is None else json.dumps(document).encode()
+        head = f"POST {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {KEY}\r\nContent-Length: {len(body)}\r\n\r\n"
+        writer.write(head.encode() + body)
+        head = await reader.readuntil(b"\r\n\r\n")
+        reply = await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))
+        self._idle.append((reader, writer))
+        assert head[9:10] == b"2", reply
+        return reply
+
+
+async def as_fast_as_possible(work, items, at_once=48):
+    """Items a second."""
+    items, began = list(items), time.monotonic()
+    queue = iter(items)
+
+    async def worker():
+        for item in queue:
+            await work(item)
+
+    await asyncio.gather(*(worker() for _ in range(at_once)))
+    return len(items) / (time.monotonic() - began)
+
+
+async def at_a_pace(work, items, per_s):
+    """Each item's seconds from when it was due, whether or not the ones before it are done."""
+    began = time.monotonic()
+
+    async def timed(item, due):
+        await work(item)
+        return time.monotonic() - due
+
+    tasks = []
+    for n, item in enumerate(items):
+        await asyncio.sleep(began + n / per_s - time.monotonic())
+        tasks.append(asyncio.create_task(timed(item, began + n / per_s)))
+    return await asyncio.gather(*tasks)
+
+
+def metric(server, name):
+    return sum(map(float, re.findall(rf"^{re.escape(name)}\S* (\S+)$", metrics(server), re.MULTILINE)))

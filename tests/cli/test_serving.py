@@ -1,0 +1,125 @@
+"""The commands that serve, and those that talk to a service."""
+
+import contextlib
+import json
+import re
+import shutil
+import site
+import subprocess
+import sys
+import venv
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+
+import httpx
+import numpy as np
+import pytest
+
+from tests.support.plans import ROOT, even, example, feature, fields, shared_file, write_raster
+from tests.support.servers import eventually
+from tests.support.service import KEY, Api, Command, cli
+from uspace_risk import Plan, Region, accumulate, load_population
+from uspace_services.client import ApiError
+
+
+def test_after_kill_9_every_decision_that_was_returned_is_there_and_booked_once(tmp_path):
+    population = write_raster(tmp_path / "map.tif", np.ones((200, 200)))
+    plans, returned = [fields((0, 0), (1000, 10 * n), id=str(n)) for n in range(120)], {}
+    serve = ["serve", "--data", tmp_path / "data", "--population", population]
+    with (
+        Command(
+            serve, tmp_path / "log", {"USPACE_RISK_CHECKPOINT_EVERY": "25", "USPACE_RISK_RESEND_AFTER_S": "2"}
+        ) as server,
+        Api(server.wait_until_ready().url) as api,
+        ThreadPoolExecutor(8) as threads,
+    ):
+
+        def submit(plan):
+            with contextlib.suppress(ApiError):
+                returned[plan["id"]] = api.client.submit(plan)
+
+        under_way = threads.map(submit, plans)
+        eventually(lambda: len(returned) > 40, every_s=0.002)
+        server.kill()
+        list(under_way)
+        server.start().wait_until_ready()
+        assert {name: api.client.flight(name) for name in returned} == returned
+        assert {flight.decision for flight in threads.map(api.client.submit, plans)} == {"approved"}
+        assert api.client.risk() == accumulate(map(Plan.parse, plans), Region(load_population(population))).summary()
+        second = cli("serve", "--data", tmp_path / "data", "--port", 0)
+        assert (second.returncode, "Another uspace-risk" in second.stderr) == (2, True)
+        assert server.stop() == 0
+
+
+def test_regions_zones_and_past_flights_are_managed_from_the_command_line(service, tmp_path):
+    def run(*arguments):
+        done = cli(*arguments, env={"USPACE_URL": service.url, "USPACE_KEY": KEY}, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    write_raster(tmp_path / "map.tif", np.ones((200, 200)))
+    write_raster(tmp_path / "terrain.tif", np.full((200, 200), 30))
+    (tmp_path / "policy.toml").write_text("collective_risk_limit = 0.5\n")
+    (tmp_path / "zones.geojson").write_text(json.dumps(feature(-500, -500, 2000, 500, kind="budget") | {"id": "west"}))
+    past = fields(start=(service.clock() - timedelta(days=9)).isoformat(), height_reference="amsl")
+    (tmp_path / "past.jsonl").write_text(json.dumps(past))
+    for command in ("region population map.tif", "region policy policy.toml", "region attach terrain terrain.tif"):
+        run(*command.split(), "--region", "north")
+    assert "1 of 1" in run("ledger", "import", "past.jsonl", "--region", "north")
+    run("zone", "put", "zones.geojson", "--region", "north")
+    standings = json.loads(run("zone", "list", "--json", "--region", "north"))["standings"]
+    assert [(one["zone_id"], one["flights"], one["collective_risk_limit"]) for one in standings] == [
+        ("region", 1, 0.5),
+        ("west", 1, 0.5),
+    ]
+    run("zone", "export", "history", "history.csv", "--zone", "west", "--region", "north")
+    assert past["start"][:10] in (tmp_path / "history.csv").read_text()
+
+
+def test_a_recorded_flight_is_replayed_and_booked_as_flown(start, tmp_path):
+    log = shared_file("formats/flight-logs/airdata_dji_mavic.csv")
+    lat, lon = (float(value) for value in log.read_text().splitlines()[1].split(",")[2:4])
+    (template := tmp_path / "template.json").write_text(json.dumps(example("rhine")))
+    with start(even(20, origin=(lat, lon))) as api:
+        done = cli("replay", log, "--template", template, "--speed", 0, "--url", api.url, "--key", KEY)
+        planned, flown = map(float, re.search(r"(\S+) planned, (\S+) as flown", done.stdout).groups())
+        assert flown == pytest.approx(planned, rel=0.2)
+        assert api.client.risk().collective_risk == pytest.approx(flown, rel=0.01)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout_the_demo_works(tmp_path, source):
+    def run(*command, **options):
+        return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True, **options).stdout
+
+    copy = tmp_path / "source"
+    for name in run("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).exists():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(ROOT / name, copy / name)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, copy)
+        package = next(tmp_path.glob("*.whl"))
+    else:
+        for step in ("init", "add .", "-c user.name=test -c user.email=test@localhost commit -m copy"):
+            run("git", *step.split(), cwd=copy)
+        package = f"git+file://{copy}"
+    # The dependencies are borrowed, so that no network is needed. A borrowed folder's .pth files are not read,
+    # so the checkout is not on the path.
+    venv.create(home := tmp_path / "venv", symlinks=True)
+    (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(site.getsitepackages()[0])
+    python = home / "bin/python"
+    run(
+        python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", package
+    )
+    assert str(home) in run(python, "-c", "import uspace_services; print(uspace_services.__file__)", cwd=home)
+    shutil.rmtree(copy)
+    with Command(["demo", "--past-flights", 30], tmp_path / "log", command=home / "bin/uspace-risk", cwd=home) as demo:
+        demo.wait_until_ready()
+        said = eventually(lambda: "Ctrl-C" in (text := demo.log.read_text()) and text, 120)
+        assert [word for word in ("synthetic", "APPROVED", "REJECTED", "ALERT", "/#key=") if word not in said] == []
+        assert httpx.get(f"{demo.url}/static/main.js", trust_env=False).status_code == 200
+        with Api(demo.url) as api:
+            eventually(lambda: api.alerts("nonconformance"), 60)
+            assert "<h1" in api.http.get("/v1/flights/delivery-1/report").text
+        assert demo.stop() == 0
