@@ -68,8 +68,8 @@ class Settings(BaseSettings):
     """An unfinished request is put on the bus again after this long."""
     lease_s: Seconds = 10.0
     """A silent writer or consumer is replaced after this long."""
-    assessor_threads: Count = Field(default_factory=lambda: min(4, os.cpu_count() or 1))
-    """Default: the cores, up to 4."""
+    assessor_processes: Annotated[int, Field(ge=0)] = 2
+    """An assessor's workers, each about 250 MB. With 0 it works in its own process."""
     ledger_regions: Annotated[tuple[Slug, ...], NoDecode] = ()
     """The regions that this ledger process may write, separated by commas. Default: all."""
     checkpoint_every: Count = 1000

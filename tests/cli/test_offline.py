@@ -36,7 +36,7 @@ def test_the_examples_over_cologne(tmp_path, name, status, fatalities, within, p
     assert result["risk"]["expected_fatalities"] == pytest.approx(fatalities, rel=within)
     assert result["risk"]["rate_per_hour"]["peak"] == pytest.approx(peak, rel=within)
     report = (tmp_path / "report.html").read_text()
-    assert result["decision"].capitalize() in report
+    assert f">{result['decision']}<" in report
     assert 'src="http' not in report
     assert (tmp_path / "volumes.kml").read_text().count("<Placemark>") == 4
 
@@ -140,7 +140,7 @@ def test_recorded_tracks_turn_air_risk_from_not_assessed_to_a_figure(tmp_path):
     area = "--around", "47.39,8.6", "--radius", 10_000, "--hours", 1, "--ground-elevation", 430
     assert cli("air-map", tracks, *area, "--site", "47.37,8.56", "--out", tmp_path).returncode == 0
     way = [{"lat": lat, "lon": 8.53, "height_m": 150} for lat in (47.35, 47.38)]
-    assess = "assess", saved(tmp_path / "plan.json", {"aircraft": QUAD, "route": way}), "--ground", "rural", "--json"
+    assess = "assess", saved(tmp_path / "plan.json", {"aircraft": QUAD, "route": way}), "--ground", "suburban", "--json"
     assert json.loads(cli(*assess).stdout)["air_risk"]["status"] == "not assessed"
     assert (
         json.loads(cli(*assess, "--air-intensity", tmp_path / "intensity.npz").stdout)["air_risk"]["conflicts_per_hour"]

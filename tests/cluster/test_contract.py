@@ -161,7 +161,7 @@ def test_a_plan_that_the_assessor_cannot_handle_is_rejected_with_the_reason(serv
     def broken(*_):
         raise ArithmeticError("a fault in the model")
 
-    monkeypatch.setattr("uspace_services.assessor.service.assess_flight", broken)
+    monkeypatch.setattr("uspace_services.assessor.work.assess_flight", broken)
     flight = service.client.submit(fields())
     assert (flight.decision, flight.checks[0].name) == ("rejected", "internal_error")
     assert "a fault in the model" in flight.checks[0].message

@@ -69,6 +69,7 @@ def running_service(folder, region=None, services=SERVICES, clock=None, **option
         "namespace": f"test-{secrets.token_hex(4)}",
         "admin_key": KEY,
         "decision_wait_s": 60,
+        "assessor_processes": 0,
     }
     settings, clock, started = Settings(**defaults | options), clock or Clock(), Future()
 

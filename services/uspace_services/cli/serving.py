@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import signal
 import sys
@@ -119,11 +120,12 @@ def run_process(
             asyncio.get_running_loop().add_signal_handler(number, process.stop)
         with contextlib.suppress(StoppingError):
             async with process.running():
+                gc.freeze()  # or else each full collection walks every module, and stalls a decision
                 if when_ready:
                     await when_ready(process)
                 await asyncio.wait([process.ended])
 
     # The kernel gives up the GIL many times in one assessment, and would wait 5 ms for it each time.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.005)
     with listen(settings.host, settings.port) as listener:
         uvloop.run(main())

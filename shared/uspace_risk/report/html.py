@@ -71,7 +71,7 @@ def render_report(plan: Plan, result: Result, assessment: Assessment, region: Re
         oso_topics={number: topic for number, (_, topic) in OSOS.items()},
         debris_ratio=_DEBRIS_RATIO,
         plan_json=json.dumps(plan.to_dict(), ensure_ascii=False),
-        policy_json=region.policy.model_dump_json(),
+        policy_json=json.dumps(region.policy.model_dump(mode="json")),
         software=version("uspace-risk"),
     )
 
