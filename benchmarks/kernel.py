@@ -24,24 +24,39 @@ def booking_cost(region, plans):
     return cpu_each(book, plans[len(plans) // 4 :])
 
 
+def peak_bytes(plan, region):
+    tracemalloc.start()
+    fly(plan, region)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def one_way(count):
+    """6 km on any bearing, from anywhere within 3 km of the hub."""
+    for east, north, bearing in np.random.default_rng(0).uniform(-3000, 3000, (count, 3)):
+        yield fields((east, north), (east + 6000 * np.cos(bearing), north + 6000 * np.sin(bearing)), origin=HUB)
+
+
 def figures():
     region, census = cologne(), reference.Census(shared_file(COLOGNE))
-    ours = booking_cost(region, deliveries(800))
 
     def draws_for_one_percent(plan):
         mean, error = reference.expected_fatalities(plan, census, 20_000)
         return plan, round(20_000 * (100 * error / mean) ** 2)
 
-    theirs = cpu_each(
-        lambda pair: reference.expected_fatalities(pair[0], census, pair[1], seed=1),
-        map(draws_for_one_percent, deliveries(40)),
-    )
-    yield Figure(
-        "CPU for one 6 km delivery, booked, against the reference at 1 % standard error",
-        f"{theirs / ours:.0f}× faster: {ms(ours)} against {ms(theirs)}",
-        "at least 50×",
-        theirs / ours >= 50,
-    )
+    for name, plans in (("one way", one_way), ("out and back", deliveries)):
+        ours = booking_cost(region, plans(800))
+        theirs = cpu_each(
+            lambda pair: reference.expected_fatalities(pair[0], census, pair[1], seed=1),
+            map(draws_for_one_percent, plans(60)),
+        )
+        yield Figure(
+            f"CPU for a 6 km delivery, {name}, booked, against the reference at 1 % standard error",
+            f"{theirs / ours:.0f}× faster: {ms(ours)} against {ms(theirs)}",
+            "at least 50×, about 3 ms",
+            theirs / ours >= 50,
+        )
     physical = QUAD | {"failure_modes": {name: mode for name, mode in MODES.items() if name != "gaussian"}}
     four = booking_cost(region, deliveries(400, aircraft=physical))
     yield Figure(
@@ -50,13 +65,10 @@ def figures():
 
     costs, wide = [], even(origin=HUB)
     for length in (4000, 40_000):
-        ends = [length / 2 * np.array([np.cos(a), np.sin(a)]) for a in np.linspace(0, 0.3, 120)]
+        ends = [length / 2 * np.array([np.cos(a), np.sin(a)]) for a in np.linspace(0, np.pi, 400)]
         plans = [fields(tuple(-end), tuple(end), origin=HUB) for end in ends]
         seconds = booking_cost(wide, plans)
-        tracemalloc.start()
-        fly(Plan.parse(plans[0]), wide)
-        costs.append((seconds, tracemalloc.get_traced_memory()[1]))
-        tracemalloc.stop()
+        costs.append((seconds, np.mean([peak_bytes(Plan.parse(one), wide) for one in plans[::10]])))
     longer, larger = np.divide(costs[1], costs[0])
     yield Figure(
         "A route ten times as long",

@@ -102,7 +102,8 @@ def figures():
         taken = metric(api.server, "uspace_states_total")
     (_, _), (lag, memory), (last_lag, last_memory) = (part.mean(axis=0) for part in np.array_split(samples, 3))
     yield Figure(
-        f"{AIRCRAFT:,} aircraft at 1 Hz for {SECONDS} s, with {PLANS_PER_S} plans a second: last third against the middle",
+        f"{AIRCRAFT:,} aircraft at 1 Hz for {SECONDS} s, with {PLANS_PER_S} plans a second: "
+        "last third against the middle",
         f"{taken:,.0f} states taken; lag {last_lag:.0f} against {lag:.0f} messages; memory {last_memory / memory:.2f}× "
         f"({last_memory:.0f} MB); decisions p99 {ms(np.percentile(waits, 99))}",
         "no growing lag, flat memory",

@@ -55,7 +55,8 @@ def figures():
         flights = api.client.risk().flights
     yield Figure(
         "Ten minutes of mixed load: memory in the last third against the middle",
-        f"{last / middle:.2f}× ({last:.0f} MB); {flights:,} flights booked; ledger and audit {'clean' if clean else 'DIFFER'}",
+        f"{last / middle:.2f}× ({last:.0f} MB); {flights:,} flights booked; "
+        f"ledger and audit {'clean' if clean else 'DIFFER'}",
         "flat, and clean",
         last < 1.05 * middle and clean,
     )

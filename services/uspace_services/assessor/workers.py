@@ -62,6 +62,7 @@ def _begin(settings: Settings) -> None:
         signal.signal(number, signal.SIG_IGN)  # the parent drains, and then ends its workers
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     logs.configure(settings.log_level)
+    os.nice(10)  # on shared cores the gateway and the ledger go first, since every plan waits for them
     _OWN.append(Records(settings))
     warm_up()
     gc.freeze()

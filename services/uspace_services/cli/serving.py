@@ -125,7 +125,7 @@ def run_process(
                     await when_ready(process)
                 await asyncio.wait([process.ended])
 
-    # The kernel gives up the GIL many times in one assessment, and would wait 5 ms for it each time.
-    sys.setswitchinterval(0.005)
+    # A transaction gives up the GIL many times, and would wait 5 ms for it each time.
+    sys.setswitchinterval(0.001)
     with listen(settings.host, settings.port) as listener:
         uvloop.run(main())

@@ -64,7 +64,11 @@ class Grid:
 
     @cached_property
     def _transformer(self) -> pyproj.Transformer:
-        return pyproj.Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+        """The one operation that PROJ chooses at the origin. Each thread would otherwise search for it again."""
+        search = pyproj.Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+        search.transform(*search.transform(self.origin_x, self.origin_y, direction="INVERSE"))
+        is_single = search.definition.startswith("proj=")
+        return pyproj.Transformer.from_pipeline((search if is_single else search.get_last_used_operation()).definition)
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
         x, y = self._transformer.transform(np.asarray(lon, float), np.asarray(lat, float))
