@@ -5,7 +5,7 @@ KERNEL := $(shell find shared/uspace_risk -name '*.py')
 # Kafka is resolved only where it can be run. Elsewhere its tests skip, with the reason.
 SERVERS := $(if $(and $(shell command -v mvn),$(shell command -v java)),$(JARS))
 
-.PHONY: demo test test-cluster test-faults lint cluster bench validation clean
+.PHONY: demo test test-cluster test-faults lint cluster bench docs clean
 
 demo: .venv/.compiled
 	@$(BIN)/uspace-risk demo $(if $(POPULATION),--population "$(POPULATION)") $(OPTIONS)
@@ -32,8 +32,8 @@ cluster: .venv/.dev .venv/.compiled $(SERVERS)
 bench: .venv/.dev .venv/.compiled
 	$(BIN)/python -m benchmarks $(ONLY)
 
-validation: .venv/.dev .venv/.compiled
-	$(BIN)/python -m tests.validation.page
+docs: .venv/.dev .venv/.compiled
+	$(BIN)/python -m tests.support.pages
 
 clean:
 	rm -rf .venv .cache

@@ -32,6 +32,8 @@ class Poster:
         self._port, self._idle = port, []
 
     async def __call__(self, path, document=None):
+        while self._idle and self._idle[-1][0].at_eof():  # the server closes those that rest too long
+            self._idle.pop()
         reader, writer = self._idle.pop() if self._idle else await asyncio.open_connection("127.0.0.1", self._port)
         body = b"" if document is None else json.dumps(document).encode()
         head = f"POST {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {KEY}\r\nContent-Length: {len(body)}\r\n\r\n"

@@ -1,6 +1,5 @@
 import pytest
 
-from tests.validation import page
 from tests.validation.published import SECTIONS, agreeing_cells
 from uspace_risk.hazard.profiles import PROFILES
 
@@ -19,7 +18,3 @@ def test_shelleys_tables_agree_as_far_as_his_equations_allow(table, cells):
 def test_a_parachute_only_moves_la_cour_harbos_failures_between_modes(pair):
     without, with_one = (PROFILES[name].failure_modes for name in pair)
     assert with_one.rate_per_hour == pytest.approx(without.rate_per_hour, rel=0.01)
-
-
-def test_the_validation_page_is_up_to_date():
-    assert page.PAGE.read_text() == page.regenerated(), "run 'make validation'"

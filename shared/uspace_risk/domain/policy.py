@@ -19,17 +19,21 @@ HEAVY_KG = 25.0  # from here up an aircraft is taken to penetrate buildings (SOR
 
 class Policy(Document):
     fatality_rate_limit_per_hour: Limit = 1e-6
+    """The target level of safety for one flight."""
     fatality_rate_statistic: Literal["peak", "mean", "median"] = "peak"
+    """Which figure of the rate along the route is held to that limit: `peak`, `mean` or `median`."""
     individual_risk_limit: IndividualLimit = 1e-6
     """Per year."""
     collective_risk_limit: Limit = 1.645e-3
     """Per year and zone."""
     budget_mode: BudgetMode = "enforce"
+    """`enforce` rejects the flight that would cross a yearly limit. `monitor` approves it and alerts."""
     warning_share: Annotated[Number, Field(gt=0, le=1)] = 0.8
     """The share of a budget at which a warning is raised."""
     operator_share: Annotated[Number, Field(gt=0, le=1)] | None = None
     """The most of a zone's collective budget that one operator may use."""
     fn_constant: Limit = 1e-3
+    """Where the FN curve's limit line starts. The line is shown, and decides nothing."""
     fn_exponent: Annotated[Number, Field(ge=1, le=5)] = 2.0
     """The FN curve's limit line is fn_constant / n ** fn_exponent."""
     hours_above_limit_alert: Limit = 1.0
@@ -37,23 +41,28 @@ class Policy(Document):
     unsheltered_fraction: Annotated[Number, Field(gt=0, le=1)] | None = None
     """Default: 0.1 under 25 kg, and 1 from there up."""
     lethality: Lethality = "shelley"
+    """The curve on impact energy: `shelley`, `certain`, `dalamagkidis_2008` or `dalamagkidis_later`."""
     shelter_factor: Annotated[Number, Field(ge=0.01, le=50)] | None = None
     """For Dalamagkidis's curves, in place of the unsheltered share. Up to 1 for the 2008 form."""
     wind: Wind = Wind(speed_ms=5.0, speed_sd_ms=2.0)
     """For plans that state none."""
     edition: Edition = "easa"
+    """Of SORA 2.5: `easa` or `jarus`."""
     igrc_methods: Annotated[tuple[IgrcMethod, ...], Field(min_length=1)] = ("table",)
-    """The methods that may decide. The lowest class among them counts."""
+    """Which of `table`, `formula` and `trade_offs` may decide. The lowest class among them counts."""
     containment_method: Literal["main_body", "annex_f"] = "main_body"
+    """`main_body` or `annex_f`. The result shows both."""
     vertical_tolerance_m: Limit = 10.0
+    """How far a flight may be off its planned height."""
     time_tolerance_s: Annotated[Number, Field(gt=0, le=3600)] = 300.0
-    """With the corridor's width, these are an approval's deviation thresholds."""
+    """How far a flight may be off its planned time."""
     urban_density_per_km2: Limit = 300.0
     """Ground counts as urban for the air risk class from this density over 1 km."""
     unknown_share_warning: Probability = 0.001
     """Warn when more than this share of the impacts falls on unknown ground."""
 
     telemetry_lost_after_s: Annotated[Number, Field(ge=1, le=3600)] = 10.0
+    """The silence that raises `telemetry_lost`."""
     activation_lead_s: Annotated[Number, Field(ge=0, le=30 * 86_400)] = 3600.0
     """How long before its start a flight may be activated."""
     require_annex_iv: Flag = False

@@ -1,0 +1,40 @@
+"""The manual's examples run, its links lead somewhere, and its generated tables are up to date."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support.pages import PAGES, regenerated
+from tests.support.plans import OLD_TOWN, ROOT, even, write_raster
+
+EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
+)
+def test_the_examples_run(page, start, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    write_raster(tmp_path / "people.tif", np.ones((600, 600)), "EPSG:4326", west=6.7, north=51.2, cell=1 / 1200)
+    with start(even(origin=OLD_TOWN)) as api:
+        env = os.environ | {"USPACE_URL": api.url, "USPACE_KEY": api.key, "no_proxy": "127.0.0.1"}
+        env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
+        for language, code in EXAMPLE.findall(page.read_text()):
+            command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+            done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+            assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_tables_are_up_to_date(page):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"]\(([^)]+)\)", page.read_text())):
+        assert (page.parent / target).exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+    assert page.read_text() == regenerated(page), "run 'make docs'"
