@@ -12,6 +12,8 @@ from uspace_risk import Ledger, Plan
 from uspace_risk.assessment import assess_flight
 from uspace_risk.flight import fly
 
+PHYSICAL = QUAD | {"failure_modes": {name: mode for name, mode in MODES.items() if name != "gaussian"}}
+
 
 def booking_cost(region, plans):
     """CPU seconds for each flight, once the map's tiles are in memory."""
@@ -20,11 +22,12 @@ def booking_cost(region, plans):
     def book(plan):
         ledger.add(ledger.entry_for(fly(plan, region).booking))
 
-    cpu_each(book, plans[: len(plans) // 4])
-    return cpu_each(book, plans[len(plans) // 4 :])
+    cpu_each(book, plans[: len(plans) // 2])
+    return np.median([cpu_each(book, plans[len(plans) // 2 + n :: 5]) for n in range(5)])
 
 
 def peak_bytes(plan, region):
+    fly(plan, region)  # fills the caches, which are bounded and not the flight's
     tracemalloc.start()
     fly(plan, region)
     peak = tracemalloc.get_traced_memory()[1]
@@ -46,7 +49,7 @@ def figures():
         return plan, round(20_000 * (100 * error / mean) ** 2)
 
     for name, plans in (("one way", one_way), ("out and back", deliveries)):
-        ours = booking_cost(region, plans(800))
+        ours = booking_cost(region, plans(1500))
         theirs = cpu_each(
             lambda pair: reference.expected_fatalities(pair[0], census, pair[1], seed=1),
             map(draws_for_one_percent, plans(60)),
@@ -57,11 +60,13 @@ def figures():
             "at least 50×, about 3 ms",
             theirs / ours >= 50,
         )
-    physical = QUAD | {"failure_modes": {name: mode for name, mode in MODES.items() if name != "gaussian"}}
-    four = booking_cost(region, deliveries(400, aircraft=physical))
-    yield Figure(
-        "The same with all four physical modes", f"{four / ours:.1f}× that: {ms(four)}", "at most 3×", four <= 3 * ours
-    )
+        four = booking_cost(region, (plan | {"aircraft": PHYSICAL} for plan in plans(800)))
+        yield Figure(
+            "The same with all four physical modes",
+            f"{four / ours:.1f}× that: {ms(four)}",
+            "at most 3×",
+            four <= 3 * ours,
+        )
 
     costs, wide = [], even(origin=HUB)
     for length in (4000, 40_000):

@@ -23,7 +23,7 @@ class Monitor:
 
     async def run(self) -> None:
         runtime = self._runtime
-        consumer = Consumer(runtime, _GROUP, [Topic.TELEMETRY], of_events(runtime, self._handle), batch=24)
+        consumer = Consumer(runtime, _GROUP, [Topic.TELEMETRY], of_events(runtime, self._handle), batch=128)
         await asyncio.gather(consumer.run(), runtime.every(_TICK_S, self._tick))
 
     async def _handle(self, events: list[Event]) -> None:

@@ -3,6 +3,7 @@
 These numbers are part of the stored format.
 """
 
+import contextlib
 from collections.abc import Callable
 from threading import Lock
 from typing import Generic, TypeVar
@@ -86,6 +87,8 @@ class PatchCache(Generic[Item]):
                 # A new array, because other threads may still be reading the old one.
                 self._pool, self._slots = self._empty, {}
             slots = self._slots
+            with contextlib.suppress(KeyError):
+                return self._pool, np.fromiter(map(slots.__getitem__, wanted), np.int64, len(wanted))
             for key in [key for key in wanted if key not in slots]:
                 value = self._make(key)
                 self._pool = with_room(self._pool, len(slots) + 1)

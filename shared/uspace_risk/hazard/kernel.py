@@ -72,7 +72,9 @@ class Kernel:
         self._nodes = nodes[:FROM_HEIGHT]
         if nodes.shape[1] > _NODES_KEPT:
             _ = self.along_track  # drawn from all of the nodes, before they are thinned
-            self._nodes = thinned(self._nodes, self._blur[0] / 2, self._blur[1] / 2)
+            # What is left serves the summed-area table, which has 64 steps across.
+            box = min(span_x, span_y) / 200
+            self._nodes = thinned(self._nodes, max(box, self._blur[0] / 2), max(box, self._blur[1] / 2))
 
     @cached_property
     def along_track(self) -> Raster:

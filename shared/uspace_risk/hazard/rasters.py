@@ -111,11 +111,17 @@ def _smoothed(
     out = np.zeros((rows + len(taps_x) + 1, columns + len(taps_y) + 1), np.float32)
     row = np.empty(out.shape[1], np.float32)
     for source in range(rows):
-        row[:] = 0
+        first, last = 0, columns  # impacts fill a fan, so much of a row is empty
+        while first < last and binned[source, first] == 0:
+            first += 1
+        while first < last and binned[source, last - 1] == 0:
+            last -= 1
+        blurred = row[: last - first + len(taps_y) if first < last else 0]
+        blurred[:] = 0
         for k in range(len(taps_y)):
-            _add_scaled(row[k + 1 :], binned[source], taps_y[k])
+            _add_scaled(blurred[k:], binned[source, first:last], taps_y[k])
         for k in range(len(taps_x)):
-            _add_scaled(out[source + k + 1], row, taps_x[k])
+            _add_scaled(out[source + k + 1, first + 1 :], blurred, taps_x[k])
     return out, x - (len(taps_x) // 2 + 1) * step_x, y - (len(taps_y) // 2 + 1) * step_y
 
 
