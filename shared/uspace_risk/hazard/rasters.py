@@ -69,8 +69,9 @@ def _area_sums(nodes: Floats, angle: float, scatter_m: float) -> tuple[Singles, 
     xs, ys = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
     for n in range(len(xs)):
         xs[n], ys[n] = cos * nodes[0, n] - sin * nodes[1, n], sin * nodes[0, n] + cos * nodes[1, n]
-    step_x = max(scatter_m / 3, (xs.max() - xs.min()) / 64)
-    step_y = max(scatter_m / 3, (ys.max() - ys.min()) / 64)
+    finest = scatter_m / (3 if len(xs) > 1 else 8)  # a lone node has no neighbours to even out the steps
+    step_x = max(finest, (xs.max() - xs.min()) / 64)
+    step_y = max(finest, (ys.max() - ys.min()) / 64)
     sd_x = math.sqrt(max(1e-2, (scatter_m / step_x) ** 2 - _binning(xs, step_x) - 1 / 12))
     sd_y = math.sqrt(max(1e-2, (scatter_m / step_y) ** 2 - _binning(ys, step_y) - 1 / 12))
     sums, x, y = _smoothed(xs, ys, nodes[2], step_x, step_y, sd_x, sd_y)
