@@ -10,8 +10,9 @@ SERVERS := $(if $(and $(shell command -v mvn),$(shell command -v java)),$(JARS))
 demo: .venv/.compiled
 	@$(BIN)/uspace-risk demo $(if $(POPULATION),--population "$(POPULATION)") $(OPTIONS)
 
-test: lint .venv/.compiled $(SERVERS)
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+test:
+	@$(MAKE) --no-print-directory -j 2 lint .venv/.compiled $(SERVERS)
+	$(BIN)/pytest -q -n 2 --dist loadgroup --durations 10
 
 test-cluster: .venv/.dev .venv/.compiled $(SERVERS)
 	$(BIN)/pytest -q -m cluster
@@ -50,10 +51,11 @@ clean:
 	@touch $@
 
 # Numba does not notice that a function in another file has changed, so its cache is made anew.
-.venv/.compiled: .venv/.installed $(KERNEL)
+.venv/.compiled: .venv/.installed $(KERNEL) | $(if $(filter lint,$(MAKECMDGOALS)),.venv/.dev)
 	@echo "Compiling the risk kernel. This takes up to a minute."
 	@find shared/uspace_risk -name '*.nb[ic]' -delete
-	@$(BIN)/python -c 'from uspace_risk.warm_up import warm_up; warm_up()'
+	@$(BIN)/python -m compileall -q shared services
+	@$(BIN)/python -c 'from uspace_risk.warm_up import compile_everything; compile_everything()'
 	@touch $@
 
 $(JARS): tests/servers/pom.xml

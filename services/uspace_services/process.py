@@ -15,7 +15,6 @@ from uspace_platform.runtime import Runtime, StoppingError
 from uspace_platform.store.keys import ensure_first_key
 from uspace_risk.warm_up import warm_up
 from uspace_services.assessor.service import Assessor
-from uspace_services.gateway.app import create_app
 from uspace_services.gateway.context import Gateway
 from uspace_services.gateway.service import run_gateway
 from uspace_services.ledger.service import LedgerService
@@ -54,6 +53,8 @@ class Process:
         self._stop = asyncio.Event()
         self._gateway = Gateway(self.runtime) if "gateway" in self.services else None
         if self._gateway:
+            from uspace_services.gateway.app import create_app  # takes a second, which the other services save
+
             app = create_app(self._gateway, self.ready.is_set)
         else:
             app = FastAPI(openapi_url=None)

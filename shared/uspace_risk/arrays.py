@@ -17,6 +17,9 @@ Flags = NDArray[np.bool_]
 P = ParamSpec("P")
 R = TypeVar("R")
 
+# Numba compiles a function anew for each literal True or False that it is called with, but not for these.
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
+
 # Reordered sums let loops vectorise. Infinities and NaN keep their meaning, so that they can fail closed.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 

@@ -2,26 +2,43 @@
 
 from functools import cache
 
+import numpy as np
+
 from uspace_risk.assessment import assess_flight
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.decision import decide
 from uspace_risk.domain.plan import Plan
 from uspace_risk.hazard.footprint import Footprint
 from uspace_risk.population.descriptors import uniform_population
+from uspace_risk.population.resample import spread
 from uspace_risk.region import Region
+from uspace_risk.routing.routes import find_routes
 from uspace_risk.tracking.conformance import Corridor, Fix
 from uspace_risk.tracking.live import moment
+
+
+def _flight() -> tuple[Plan, Region]:
+    region = Region(uniform_population(100, 0, 0, radius_m=2000))
+    route = [{"lat": 0, "lon": lon, "height_m": height} for lon, height in ((0, 0), (0, 5), (0.001, 5))]
+    aircraft = {"type": "vtol", "mass_kg": 2, "dimension_m": 1, "max_speed_ms": 10, "range_m": 1000}
+    return Plan.parse({"aircraft": aircraft, "route": route}), region
 
 
 @cache
 def warm_up() -> None:
     """The first call after an installation compiles, which takes most of a minute."""
-    region = Region(uniform_population(100, 0, 0, radius_m=2000))
-    route = [{"lat": 0, "lon": lon, "height_m": height} for lon, height in ((0, 0), (0, 5), (0.001, 5))]
-    aircraft = {"type": "vtol", "mass_kg": 2, "dimension_m": 1, "max_speed_ms": 10, "range_m": 1000}
-    assessment = assess_flight(Plan.parse({"aircraft": aircraft, "route": route}), region)
+    plan, region = _flight()
+    assessment = assess_flight(plan, region)
     decide(assessment, Ledger(region), book=False)
     if (flight := assessment.flight) and assessment.volumes:
         Footprint.from_bytes(flight.booking.footprint.to_bytes())
         Corridor(assessment.volumes, 10.0, 10.0).fit(Fix(0.0, 0.0, 0.0, 5.0))
         moment(flight.modes, flight.wind, flight.ground, 0.0, 0.0, 0.0, 5.0, (1.0, 0.0, 0.0))
+
+
+def compile_everything() -> None:
+    """With what only some commands need: the import of a map, and the route search."""
+    warm_up()
+    corners = np.mgrid[:2, :2].astype(np.float64)
+    spread(np.ones((1, 1)), corners[1], corners[0], np.zeros((2, 1, 1), np.float32))
+    find_routes(*_flight())

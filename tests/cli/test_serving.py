@@ -87,31 +87,31 @@ def test_a_recorded_flight_is_replayed_and_booked_as_flown(start, tmp_path):
         assert api.client.risk().collective_risk == pytest.approx(flown, rel=0.01)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout_the_demo_works(tmp_path, source):
+def test_installed_outside_the_checkout_from_a_wheel_or_from_git_the_demo_works(tmp_path):
     def run(*command, **options):
         return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True, **options).stdout
+
+    def installed_from(package):
+        offline = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
+        run(python, "-m", "pip", "install", *offline, package)
+        record = next(home.glob("lib/*/site-packages/uspace_risk-*/RECORD")).read_text()
+        return {line for line in record.splitlines() if ".dist-info" not in line}
 
     copy = tmp_path / "source"
     for name in run("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
         if (ROOT / name).exists():
             (copy / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(ROOT / name, copy / name)
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, copy)
-        package = next(tmp_path.glob("*.whl"))
-    else:
-        for step in ("init", "add .", "-c user.name=test -c user.email=test@localhost commit -m copy"):
-            run("git", *step.split(), cwd=copy)
-        package = f"git+file://{copy}"
+    for step in ("init", "add .", "-c user.name=test -c user.email=test@localhost commit -m copy"):
+        run("git", *step.split(), cwd=copy)
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, copy)
     # The dependencies are borrowed, so that no network is needed. A borrowed folder's .pth files are not read,
     # so the checkout is not on the path.
     venv.create(home := tmp_path / "venv", symlinks=True)
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(site.getsitepackages()[0])
     python = home / "bin/python"
-    run(
-        python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", package
-    )
+    # Both ways give the same files, hash for hash, so the demo is run, and its kernel compiled, only once.
+    assert installed_from(f"git+file://{copy}") == installed_from(next(tmp_path.glob("*.whl")))
     assert str(home) in run(python, "-c", "import uspace_services; print(uspace_services.__file__)", cwd=home)
     shutil.rmtree(copy)
     with Command(["demo", "--past-flights", 30], tmp_path / "log", command=home / "bin/uspace-risk", cwd=home) as demo:

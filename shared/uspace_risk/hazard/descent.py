@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from uspace_risk.arrays import Floats, Ints, compiled
+from uspace_risk.arrays import NO, YES, Floats, Ints, compiled
 from uspace_risk.hazard.impact import PERSON_HEIGHT_M, lethality, swept_area_m2
 from uspace_risk.hazard.modes import BALLISTIC, GLIDE, PARACHUTE
 from uspace_risk.hazard.quadrature import COS, SIN, VALUE, WEIGHT, stagger, strata
@@ -76,18 +76,18 @@ def impacts(kind: int, variables: Floats, counts: Ints, staggered: bool, motion:
     `motion` is (ground speed, climb rate). `body` is (mass, dimension, critical area, fatality
     probability, lethality curve, shelter), where a negative area or probability is left to the model.
     """
-    heights = strata(variables[HEIGHT], counts[HEIGHT], False, False)
-    a_nodes = strata(variables[A], counts[A], staggered and counts[HEIGHT] > 1, False)
-    b_nodes = strata(variables[B], counts[B], staggered and counts[:B].prod() > 1, False)
-    c_nodes = strata(variables[C], counts[C], staggered and counts[:C].prod() > 1, False)
-    headings = strata(variables[HEADING], counts[HEADING], staggered and counts[:HEADING].prod() > 1, True)
-    winds = strata(variables[WIND_SPEED], counts[WIND_SPEED], staggered and counts[:WIND_SPEED].prod() > 1, False)
-    towards = strata(variables[WIND_TO], counts[WIND_TO], staggered and counts[:WIND_TO].prod() > 1, True)
+    heights = strata(variables[HEIGHT], counts[HEIGHT], NO, NO)
+    a_nodes = strata(variables[A], counts[A], staggered and counts[HEIGHT] > 1, NO)
+    b_nodes = strata(variables[B], counts[B], staggered and counts[:B].prod() > 1, NO)
+    c_nodes = strata(variables[C], counts[C], staggered and counts[:C].prod() > 1, NO)
+    headings = strata(variables[HEADING], counts[HEADING], staggered and counts[:HEADING].prod() > 1, YES)
+    winds = strata(variables[WIND_SPEED], counts[WIND_SPEED], staggered and counts[:WIND_SPEED].prod() > 1, NO)
+    towards = strata(variables[WIND_TO], counts[WIND_TO], staggered and counts[:WIND_TO].prod() > 1, YES)
     inner = headings.shape[1] * winds.shape[1] * towards.shape[1]
     out = np.empty((4, heights.shape[1] * a_nodes.shape[1] * b_nodes.shape[1] * c_nodes.shape[1] * inner))
     airspeeds = _airspeed_nodes(motion[0], variables[WIND_SPEED])
     falls = np.empty((len(airspeeds), 4))
-    a_turn = b_turn = turn = 0
+    a_turn = b_turn = turn = int(np.int64(0))  # a literal would have the callees compiled twice
     for h in range(heights.shape[1]):
         # From lower still, the path at head height would grow without bound.
         height = max(PERSON_HEIGHT_M, heights[0, h, VALUE])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uspace_risk.arrays import Flags, Floats, Ints, compiled
+from uspace_risk.arrays import NO, YES, Flags, Floats, Ints, compiled
 from uspace_risk.geo.patches import CELL_M, LEVELS
 from uspace_risk.hazard.descent import FROM_HEIGHT, HARM, HEADING, HEIGHT, WIND_SPEED, WIND_TO, X, Y, impacts
 from uspace_risk.hazard.modes import AROUND, BALLISTIC, GLIDE, POSITION_SD_M, Descent
@@ -125,7 +125,7 @@ def _nodes(
     for v in range(len(variables)):
         if variables[v, 1] != 0:
             counts[v] = 8 if v in (HEADING, WIND_TO) and variables[v, 3] - variables[v, 2] > 3 else 3
-    probe = impacts(kind, variables, counts, False, motion, body)
+    probe = impacts(kind, variables, counts, NO, motion, body)
     drift_x, drift_y = _drift(probe, variables[HEIGHT, 0], rise, run)
     _remove_drift(probe, variables[HEIGHT, 0], rise, drift_x, drift_y)
     least = math.sqrt(POSITION_SD_M**2 + CELL_M[0] ** 2 / 12)
@@ -142,7 +142,7 @@ def _nodes(
     budget = _NODES_AT_A_POINT
     if not at_a_point:
         budget = _NODES_ON_A_LINE[int(wanted.max() > 36 or swings) + int(wanted.max() > 150)]
-    nodes = impacts(kind, variables, _affordable(wanted, counts > 1, budget), True, motion, body)
+    nodes = impacts(kind, variables, _affordable(wanted, counts > 1, budget), YES, motion, body)
     _remove_drift(nodes, variables[HEIGHT, 0], rise, drift_x, drift_y)
     span_x, span_y = nodes[X].max() - nodes[X].min(), nodes[Y].max() - nodes[Y].min()
     # A variable whose range reaches zero has a long tail, which the probe does not see.
