@@ -12,6 +12,7 @@ from benchmarks.measuring import LENIENT
 from tests.support.cluster import metrics
 from tests.support.plans import COLOGNE, shared_file
 from tests.support.service import KEY, Api, Command
+from uspace_platform.settings import Settings
 
 
 @contextlib.contextmanager
@@ -19,7 +20,8 @@ def serving():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         serve = ["serve", "--data", folder / "data", "--population", shared_file(COLOGNE)]
-        with Command(serve, folder / "log") as server, Api(server.wait_until_ready().url) as api:
+        workers = {"USPACE_RISK_ASSESSOR_PROCESSES": str(Settings.model_fields["assessor_processes"].default)}
+        with Command(serve, folder / "log", workers) as server, Api(server.wait_until_ready().url) as api:
             api.put("/policy", LENIENT)
             api.server, api.data = server, folder / "data"
             yield api

@@ -114,8 +114,9 @@ def test_the_rate_map_over_even_people_is_the_closed_form(tmp_path, town):
 
 def test_a_simulated_hub_agrees_with_the_formulas_and_its_zone_can_be_loaded(tmp_path):
     _, people = blom.write_service(tmp_path, 1)
+    fewer = "--deliveries", 0.01, "--failure-rate", 100 * blom.FAILURES_PER_HOUR  # the same risk, in less time
     found = json.loads(
-        cli("hub", "--population", people, "--at", "{},{}".format(*HOME), "--out", tmp_path, "--json").stdout
+        cli("hub", "--population", people, "--at", "{},{}".format(*HOME), *fewer, "--out", tmp_path, "--json").stdout
     )
     assert found["formulas"]["collective_risk"] == pytest.approx(7.086e-4, rel=2e-3)
     assert found["simulated"]["collective_risk"] == pytest.approx(7.086e-4, rel=0.01)

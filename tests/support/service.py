@@ -127,7 +127,7 @@ class Command:
         self.port, self.log, self._options = free_port(), Path(log), options
         self.url = f"http://127.0.0.1:{self.port}"
         self._command = [command, *map(str, arguments)]
-        self._env = os.environ | {"USPACE_RISK_ADMIN_KEY": KEY} | (env or {})
+        self._env = os.environ | {"USPACE_RISK_ADMIN_KEY": KEY, "USPACE_RISK_ASSESSOR_PROCESSES": "1"} | (env or {})
         self._env |= {"USPACE_RISK_HOST": "127.0.0.1", "USPACE_RISK_PORT": str(self.port)}
         self.process = None
 

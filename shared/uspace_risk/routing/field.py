@@ -66,13 +66,15 @@ def cost_field(
     cell, leg = window.cell_m, setting.path.legs[0]
     rates = RateMap(setting.modes, setting.wind, leg.north, speed_ms, height_m, cell, setting.ground, along_track=True)
     rate, length = rates.over(window), np.full((window.height, window.width), float(cell))
+    barred = _barred(setting, region, window, height_m, speed_ms, limits) | (rate > limits.rate_per_hour)
     if use is not None and rates.harm.any():
         # The price rises long before a place is full, so that traffic spreads before anyone is refused.
         pressure = (
             (use(grown(window, len(rates.harm) // 2)).clip(_FEELS_FROM, 1.05) - _FEELS_FROM) / (1 - _FEELS_FROM)
         ) ** 6
-        length *= 1 + _AT_THE_LIMIT * under_stencil(pressure, rates.harm / rates.harm.sum())
-    barred = _barred(setting, region, window, height_m, speed_ms, limits) | (rate > limits.rate_per_hour)
+        price = _AT_THE_LIMIT * under_stencil(pressure, rates.harm / rates.harm.sum())
+        # It goes on both costs, or the front's safe end would run through the fullest places.
+        length, rate = length * (1 + price), rate + rate.mean() * price
     # The field is coarser and more cautious than the real checks, which have the last word at a fixed point.
     rows, columns = np.ogrid[: window.height, : window.width]
     for x, y in ends.tolist():
