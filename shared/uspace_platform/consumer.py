@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from uspace_platform.bus.base import Message, Subscription
 from uspace_platform.errors import FencedError, UnavailableError
-from uspace_platform.events import Envelope, Event, MessageFailed, Topic
+from uspace_platform.events import Envelope, MessageFailed, Topic
 from uspace_platform.metrics import CONSUMER_LAG, DEAD_LETTERS, MESSAGES
 from uspace_platform.runtime import Runtime, StoppingError
 from uspace_platform.store.dead_letters import bury
@@ -87,17 +87,6 @@ class Consumer:
             request, region = envelope.subject, envelope.region
         if message.topic != Topic.DEAD_LETTERS:
             work.emit(MessageFailed(dead_letter=letter, reason=reason, request=request, region=region))
-
-
-def of_events(
-    runtime: Runtime, handle: Callable[[list[Event]], Awaitable[None]]
-) -> Callable[[list[Message]], Awaitable[None]]:
-    """A handler of messages, from a handler of events."""
-
-    async def handle_messages(messages: list[Message]) -> None:
-        await handle([await runtime.event_in(message) for message in messages])
-
-    return handle_messages
 
 
 def _reason(error: Exception) -> str:

@@ -70,6 +70,8 @@ class Settings(BaseSettings):
     """A silent writer or consumer is replaced after this long."""
     assessor_processes: Annotated[int, Field(ge=0)] = 2
     """An assessor's workers, each about 250 MB. With 0 it works in its own process."""
+    monitor_worker: bool = True
+    """Whether `serve` gives the monitor a worker too. Hundreds of aircraft in the air need it."""
     ledger_regions: Annotated[tuple[Slug, ...], NoDecode] = ()
     """The regions that this ledger process may write, separated by commas. Default: all."""
     checkpoint_every: Count = 1000

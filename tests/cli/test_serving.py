@@ -17,7 +17,7 @@ import pytest
 
 from tests.support.plans import ROOT, even, example, feature, fields, shared_file, write_raster
 from tests.support.servers import eventually
-from tests.support.service import KEY, Api, Command, cli
+from tests.support.service import KEY, NO_WORKERS, Api, Command, cli
 from uspace_risk import Plan, Region, accumulate, load_population
 from uspace_services.client import ApiError
 
@@ -26,10 +26,9 @@ def test_after_kill_9_every_decision_that_was_returned_is_there_and_booked_once(
     population = write_raster(tmp_path / "map.tif", np.ones((200, 200)))
     plans, returned = [fields((0, 0), (1000, 10 * n), id=str(n)) for n in range(120)], {}
     serve = ["serve", "--data", tmp_path / "data", "--population", population]
+    settings = {"USPACE_RISK_CHECKPOINT_EVERY": "25", "USPACE_RISK_RESEND_AFTER_S": "2"}
     with (
-        Command(
-            serve, tmp_path / "log", {"USPACE_RISK_CHECKPOINT_EVERY": "25", "USPACE_RISK_RESEND_AFTER_S": "2"}
-        ) as server,
+        Command(serve, tmp_path / "log", settings | NO_WORKERS) as server,
         Api(server.wait_until_ready().url) as api,
         ThreadPoolExecutor(8) as threads,
     ):

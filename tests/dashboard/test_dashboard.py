@@ -11,7 +11,7 @@ from tests.services.test_live import aside, take_off
 from tests.support.browser import chromium, dashboard
 from tests.support.plans import QUAD, at, even, feature, fields, mapped, point_hazard, write_raster
 from tests.support.servers import eventually
-from tests.support.service import KEY, REGION, Command
+from tests.support.service import KEY, NO_WORKERS, REGION, Command
 from uspace_risk import Region
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -188,7 +188,9 @@ def test_an_alert_arrives_and_is_acknowledged_by_keyboard_at_tablet_width(browse
 
 def test_signing_in_errors_and_an_outage_say_what_is_happening(browser, tmp_path):
     population = write_raster(tmp_path / "map.tif", [[1.0] * 200] * 200)
-    with Command(["serve", "--data", tmp_path / "data", "--population", population], tmp_path / "log") as server:
+    with Command(
+        ["serve", "--data", tmp_path / "data", "--population", population], tmp_path / "log", NO_WORKERS
+    ) as server:
         url = server.wait_until_ready().url
         with dashboard(browser, url, allowed=["401", "404", "503", "net::ERR_"]) as page:
             page.get_by_label("API key").fill("wrong")

@@ -15,7 +15,7 @@ from sqlalchemy import event
 
 from tests.support.plans import failed, fields, route, write_raster
 from tests.support.servers import eventually
-from tests.support.service import KEY, Api, Command, bearer
+from tests.support.service import KEY, NO_WORKERS, Api, Command, bearer
 from uspace_platform.store.maps import MapStore
 from uspace_services.ledger.repair import verify
 
@@ -28,7 +28,7 @@ def test_oversized_input_is_refused_under_a_cap_on_memory_and_time(tmp_path):
     with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("doc.kml", b" " * 400_000_000)
     serve = ["serve", "--data", tmp_path / "data", "--population", population]
-    with Command(serve, tmp_path / "log") as server, Api(server.wait_until_ready().url) as api:
+    with Command(serve, tmp_path / "log", NO_WORKERS) as server, Api(server.wait_until_ready().url) as api:
         api.client.submit(fields(id="before"))
         process = psutil.Process(server.process.pid)
         # The system ends the server if it takes more than this.

@@ -25,6 +25,7 @@ from uspace_services.process import SERVICES, Process
 KEY = "the-tests-own-authority-key"
 REGION = "/v1/regions/default"
 COMMAND = str(Path(sys.executable).with_name("uspace-risk"))
+NO_WORKERS = {"USPACE_RISK_ASSESSOR_PROCESSES": "0", "USPACE_RISK_MONITOR_WORKER": "false"}  # starts sooner
 
 
 def bearer(key):
@@ -70,6 +71,7 @@ def running_service(folder, region=None, services=SERVICES, clock=None, **option
         "admin_key": KEY,
         "decision_wait_s": 60,
         "assessor_processes": 0,
+        "monitor_worker": False,
     }
     settings, clock, started = Settings(**defaults | options), clock or Clock(), Future()
 

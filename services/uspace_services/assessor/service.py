@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from itertools import chain
 
 from uspace_platform.bus.base import Message
 from uspace_platform.consumer import Consumer
@@ -9,14 +10,17 @@ from uspace_platform.events import Envelope, Topic
 from uspace_platform.metrics import STAGE_SECONDS
 from uspace_platform.runtime import Runtime
 from uspace_platform.store.requests import still_open
-from uspace_services.assessor.workers import Workers
+from uspace_platform.workers import Workers
+from uspace_services.assessor.work import Assessing
 
 log = logging.getLogger(__name__)
 
 
 class Assessor:
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime, self._workers = runtime, Workers(runtime)
+        self._runtime, count = runtime, runtime.settings.assessor_processes
+        # On shared cores the other services go first, since every plan waits for them.
+        self._workers, self._shares = Workers(runtime, count, Assessing, niceness=10), max(1, count)
 
     async def run(self) -> None:
         usual = Consumer(self._runtime, "assessor", [Topic.SUBMITTED], self._handle, batch=16)
@@ -34,7 +38,9 @@ class Assessor:
             await self._handle(messages)
 
     async def _handle(self, messages: list[Message]) -> None:
-        done = await self._workers.assess([await self._runtime.body_of(message) for message in messages])
+        bodies = [await self._runtime.body_of(message) for message in messages]
+        shares = filter(None, (bodies[n :: self._shares] for n in range(self._shares)))
+        done = list(chain(*await asyncio.gather(*(self._workers.call(Assessing.assess, share) for share in shares))))
         await self._runtime.publish([one.message for one in done])
         for one in done:
             STAGE_SECONDS.labels("assess").observe(one.seconds)

@@ -23,17 +23,20 @@ class Assessed(NamedTuple):
     log: dict[str, Any]
 
 
-def assess_all(records: Records, submissions: list[Submission]) -> list[Assessed]:
-    versions, done = records.regions.versions(), []
-    for submission in submissions:
-        began, event = time.perf_counter(), decode(*submission)
-        if not isinstance(event, FlightSubmitted) or event.region not in versions:
-            raise ValueError(f"the assessor takes flight.submitted for a region that exists, not this {event.name}")
-        version = versions[event.region]
-        assessed = _assess(event, records.regions.load(event.region, version), version)
-        message = Message(assessed.destination, assessed.key, assessed.encode("assessor", records.clock()))
-        done.append(Assessed(message, time.perf_counter() - began, event.log))
-    return done
+class Assessing(NamedTuple):
+    records: Records
+
+    def assess(self, submissions: list[Submission]) -> list[Assessed]:
+        versions, done = self.records.regions.versions(), []
+        for submission in submissions:
+            began, event = time.perf_counter(), decode(*submission)
+            if not isinstance(event, FlightSubmitted) or event.region not in versions:
+                raise ValueError(f"the assessor takes flight.submitted for a region that exists, not this {event.name}")
+            version = versions[event.region]
+            assessed = _assess(event, self.records.regions.load(event.region, version), version)
+            message = Message(assessed.destination, assessed.key, assessed.encode("assessor", self.records.clock()))
+            done.append(Assessed(message, time.perf_counter() - began, event.log))
+        return done
 
 
 def _assess(event: FlightSubmitted, region: Region, version: int) -> FlightAssessed:

@@ -34,7 +34,7 @@ def serve(
     host: Host = None,
     port: Port = None,
 ) -> None:
-    """Run every service in one process. With --population, make the region `default` if there is none."""
+    """Run every service under one command. With --population, make the region `default` if there is none."""
     from uspace_services.embedded import embedded
     from uspace_services.process import SERVICES
 

@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import Connection, bindparam, select
 
 from uspace_platform.database import insert_new
 from uspace_platform.errors import UnavailableError
-from uspace_platform.events import ConformanceChanged, EndRequested, FlightFlown, TelemetryReceived
-from uspace_platform.metrics import STAGE_SECONDS, STATES
+from uspace_platform.events import ConformanceChanged, EndRequested, Envelope, FlightFlown, TelemetryReceived, decode
 from uspace_platform.models import IN_THE_AIR, LiveFlight
 from uspace_platform.runtime import Records
 from uspace_platform.store.alerts import clear_alert, raise_alert
@@ -34,13 +33,20 @@ log = logging.getLogger(__name__)
 
 ABANDONED_AFTER_S = 1800.0  # of silence past the planned end
 _OBSERVERS_KEPT = 5000
-_AT_ONCE = 1000
 _TRACKS = select(tracks.c.flight, tracks.c.version, tracks.c.memory, tracks.c.ended_at).where(
     tracks.c.flight.in_(bindparam("keys", expanding=True))
 )
 _SAVE = tracks.update().where(tracks.c.flight == bindparam("key"), tracks.c.version == bindparam("read_at"))
-_UNTRACKED = select(flights.c.key).where(
-    flights.c.state.in_(IN_THE_AIR), ~select(tracks.c.flight).where(tracks.c.flight == flights.c.key).exists()
+_UNTRACKED = (
+    select(flights.c.key)
+    .where(flights.c.state.in_(IN_THE_AIR), ~select(tracks.c.flight).where(tracks.c.flight == flights.c.key).exists())
+    .limit(100)
+)
+_OVERDUE = (
+    select(tracks.c.flight)
+    .where(tracks.c.ended_at.is_(None), tracks.c.due_at <= bindparam("now"))
+    .order_by(tracks.c.due_at)
+    .limit(1000)
 )
 
 
@@ -78,13 +84,30 @@ class _Held:
         }
 
 
+def due_at(connection: Connection, now: datetime) -> list[str]:
+    """The flights that have just been activated, or whose time to be looked at has come."""
+    return [*connection.scalars(_UNTRACKED), *connection.scalars(_OVERDUE, {"now": now.timestamp()})]
+
+
 class Desk:
     def __init__(self, records: Records) -> None:
         self._records, self._lock = records, threading.Lock()
         self._observers: OrderedDict[str, Observer] = OrderedDict()
 
-    def take(self, events: list[TelemetryReceived]) -> None:
-        with self._lock, STAGE_SECONDS.labels("monitor").time():
+    def handle(self, bodies: list[tuple[Envelope, bytes]]) -> int:
+        """Returns the number of states taken."""
+        events = [decode(*body) for body in bodies]
+        if strange := [event for event in events if not isinstance(event, TelemetryReceived | EndRequested)]:
+            raise ValueError(f"the monitor does not take {strange[0].name}")
+        states = [event for event in events if isinstance(event, TelemetryReceived)]
+        taken = self._take(states) if states else 0
+        for event in events:
+            if isinstance(event, EndRequested):
+                self._end(event)
+        return taken
+
+    def _take(self, events: list[TelemetryReceived]) -> int:
+        with self._lock:
             held = self._hold({key for event in events for key in event.states})
             for event in events:
                 for key, states in event.states.items():
@@ -97,16 +120,7 @@ class Desk:
                             one.states.append(vars(sighting.observation) | {"flight": key})
             with self._records.work("monitor") as work:
                 self._save(work, held.values())
-        STATES.inc(sum(len(one.states) for one in held.values()))
-
-    def due(self, now: datetime) -> list[str]:
-        """The flights that have just been activated, or whose time to be looked at has come."""
-        overdue = select(tracks.c.flight).where(tracks.c.ended_at.is_(None), tracks.c.due_at <= now.timestamp())
-        with self._records.database.reading() as connection:
-            return [
-                *connection.scalars(_UNTRACKED.limit(_AT_ONCE // 10)),
-                *connection.scalars(overdue.order_by(tracks.c.due_at).limit(_AT_ONCE)),
-            ]
+        return sum(len(one.states) for one in held.values())
 
     def tick(self, keys: list[str], now: datetime) -> None:
         with self._lock:
@@ -128,7 +142,7 @@ class Desk:
                 self._save(work, held)
                 insert_new(work.connection, requests, endings)
 
-    def end(self, event: EndRequested) -> None:
+    def _end(self, event: EndRequested) -> None:
         """The track is closed first, so that a repeated request finds the same states."""
         with self._lock:
             one = self._hold([event.flight])[event.flight]

@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import logging
 
-from uspace_platform.consumer import Consumer, of_events
+from uspace_platform.bus.base import Message
+from uspace_platform.consumer import Consumer
 from uspace_platform.errors import UnavailableError
-from uspace_platform.events import EndRequested, Event, TelemetryReceived, Topic
+from uspace_platform.events import Topic
+from uspace_platform.metrics import STAGE_SECONDS, STATES
 from uspace_platform.runtime import Runtime
-from uspace_services.monitor.desk import Desk
+from uspace_platform.workers import Workers
+from uspace_services.monitor.desk import Desk, due_at
 
 log = logging.getLogger(__name__)
 
@@ -19,30 +22,29 @@ _CATCH_UP_S = 5.0
 
 class Monitor:
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime, self._desk = runtime, Desk(runtime)
+        # In a cluster the monitor has its process to itself already.
+        apart = runtime.sole_process and runtime.settings.monitor_worker
+        self._runtime, self._desk = runtime, Workers(runtime, int(apart), Desk)
 
     async def run(self) -> None:
-        runtime = self._runtime
-        consumer = Consumer(runtime, _GROUP, [Topic.TELEMETRY], of_events(runtime, self._handle), batch=128)
-        await asyncio.gather(consumer.run(), runtime.every(_TICK_S, self._tick))
+        consumer = Consumer(self._runtime, _GROUP, [Topic.TELEMETRY], self._handle, batch=128)
+        try:
+            await asyncio.gather(consumer.run(), self._runtime.every(_TICK_S, self._tick))
+        finally:
+            self._desk.close()
 
-    async def _handle(self, events: list[Event]) -> None:
-        if strange := [event for event in events if not isinstance(event, TelemetryReceived | EndRequested)]:
-            raise ValueError(f"the monitor does not take {strange[0].name}")
-        if states := [event for event in events if isinstance(event, TelemetryReceived)]:
-            await asyncio.to_thread(self._desk.take, states)
-        for event in events:
-            if isinstance(event, EndRequested):
-                await asyncio.to_thread(self._desk.end, event)
+    async def _handle(self, messages: list[Message]) -> None:
+        with STAGE_SECONDS.labels("monitor").time():
+            STATES.inc(await self._desk.call(Desk.handle, [await self._runtime.body_of(one) for one in messages]))
 
     async def _tick(self) -> None:
         now = self._runtime.clock()
-        if due := await asyncio.to_thread(self._desk.due, now):
+        if due := await self._runtime.read(lambda connection: due_at(connection, now)):
             with contextlib.suppress(TimeoutError):
                 # Telemetry that waits on the bus, as after a restart, is not lost telemetry.
                 await asyncio.wait_for(self._runtime.bus.await_group(Topic.TELEMETRY, _GROUP), _CATCH_UP_S)
                 try:
-                    await asyncio.to_thread(self._desk.tick, due, now)
+                    await self._desk.call(Desk.tick, due, now)
                 except UnavailableError:
                     raise
                 except Exception:
@@ -52,7 +54,7 @@ class Monitor:
         """One flight that cannot be watched must not blind the monitor to the others."""
         for key in due:
             try:
-                await asyncio.to_thread(self._desk.tick, [key], self._runtime.clock())
+                await self._desk.call(Desk.tick, [key], self._runtime.clock())
             except UnavailableError:
                 raise
             except Exception:
