@@ -38,12 +38,13 @@ def figures():
 
         await as_fast_as_possible(submit, deliveries(300, 1))
         rate = await as_fast_as_possible(submit, deliveries(PLANS, 2))
-        return rate, await at_a_pace(submit, list(deliveries(PLANS // 2, 3)), rate / 2)
+        waits = await at_a_pace(submit, list(deliveries(PLANS // 2, 3)), rate / 2)
+        return rate, {"half that load": waits, "20 a second": await at_a_pace(submit, list(deliveries(500, 4)), 20)}
 
     with serving() as api:
         rate, waits = uvloop.run(load(Poster(api.server.port)))
         flights = api.client.risk().flights
-        assert flights == 300 + PLANS * 1.5
+        assert flights == 800 + PLANS * 1.5
         api.server.stop()
         stored = (api.data / "record.sqlite").stat().st_size
     yield Figure(
@@ -52,13 +53,13 @@ def figures():
         "at least a third; aim for 100",
         rate >= library / 3,
     )
-    median, p99 = np.percentile(waits, [50, 99])
-    yield Figure(
-        "Submit to decision at half that load, p99 against one bare assessment",
-        f"{p99 / alone:.0f}×: {ms(p99)} against {ms(alone)}; median {ms(median)}",
-        "at most 20×",
-        p99 <= 20 * alone,
-    )
+    for pace, seconds in waits.items():
+        median, p99 = np.percentile(seconds, [50, 99])
+        yield Figure(
+            f"Submit to decision at {pace}, p99 against one bare assessment",
+            f"{p99 / alone:.0f}×: {ms(p99)} against {ms(alone)}; median {ms(median)}",
+            *(("at most 20×", p99 <= 20 * alone) if pace.startswith("half") else ()),
+        )
     yield Figure(
         "Stored for each flight, with its footprint, decision, events and audit entry",
         f"{stored / flights / 1000:.0f} kB",

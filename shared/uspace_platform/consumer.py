@@ -37,6 +37,8 @@ class Consumer:
     handle: Callable[[list[Message]], Awaitable[None]]
     batch: int = 64
     alone: bool = False
+    gather_s: float = 0.0
+    """A pause after a batch that was not full, for work that is not urgent and costs less in bulk."""
 
     async def run(self) -> None:
         """Until the process stops. The batch in hand is finished first."""
@@ -57,6 +59,8 @@ class Consumer:
                 await self._settle(messages)
                 await runtime.persistently(lambda: subscription.acknowledge(messages))
                 MESSAGES.labels(self.group).inc(len(messages))
+                if self.gather_s and len(messages) < self.batch:
+                    await asyncio.sleep(self.gather_s)
             if time.monotonic() > next_lag:
                 with contextlib.suppress(UnavailableError, TimeoutError):
                     CONSUMER_LAG.labels(self.group).set(await asyncio.wait_for(subscription.lag(), 2))

@@ -39,7 +39,7 @@ class Notifier:
 
     async def run(self) -> None:
         runtime = self._runtime
-        consumer = Consumer(runtime, "notifier", [Topic.DECIDED, Topic.ALERTS], self._fan_out, batch=256)
+        consumer = Consumer(runtime, "notifier", [Topic.DECIDED, Topic.ALERTS], self._fan_out, batch=256, gather_s=0.1)
         # A connection is never kept: it was checked, and its certificate verified, for one host only.
         limits = httpx.Limits(max_connections=None, max_keepalive_connections=0)
         async with httpx.AsyncClient(trust_env=False, timeout=TIMEOUT_S, limits=limits) as client:
