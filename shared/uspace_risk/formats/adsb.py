@@ -2,6 +2,7 @@
 
 import io
 from collections import defaultdict
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def read_tracks(data: bytes, ground_elevation_m: float, geoid_m: float | None = 
             seconds = next((time for time in times if not np.isnan(time)), None)
             if seconds is None or abs(lat) > 90 or abs(lon) > 180:
                 raise InputError("A position has no time, or is no place on Earth.")
-            positions[str(row["icao24"])][seconds / 1000 if seconds > 1e11 else seconds] = (
+            positions[str(row["icao24"]).strip()][seconds / 1000 if seconds > 1e11 else seconds] = (
                 lon,
                 lat,
                 altitude - ground_elevation_m,
@@ -69,8 +70,12 @@ def read_tracks(data: bytes, ground_elevation_m: float, geoid_m: float | None = 
 
 def _value(row: dict[str, Any], name: str) -> float:
     value = row.get(name)
+    if isinstance(value, str) and value[4:5] == "-":
+        value = datetime.fromisoformat(value.strip())
+        value = value.replace(tzinfo=value.tzinfo or UTC)  # ADS-B keeps UTC
     value = value.timestamp() if value is not None and hasattr(value, "timestamp") else value
-    return float("nan") if value is None or str(value).lower() in ("", "nan") else number(value, name)
+    latitude = str(row.get("latitude") or row.get("lat")) if isinstance(value, str) else ""
+    return float("nan") if value is None or str(value).lower() in ("", "nan") else number(value, name, latitude)
 
 
 def _rows(data: bytes) -> list[dict[str, Any]]:

@@ -40,8 +40,9 @@ def load_fields(path: str | Path) -> dict[str, Any]:
 
 
 def read_fields(data: bytes) -> dict[str, Any]:
-    is_json = decode(data).lstrip().startswith("{")
-    fields: dict[str, Any] = parse_json(decode(data, names_matter=True)) if is_json else parse_toml(decode(data))
+    if not (text := decode(data, names_matter=True)).strip():
+        raise InputError("The file is empty, as after a failed export. For the defaults, write {} in it.")
+    fields: dict[str, Any] = parse_json(text) if text.lstrip().startswith("{") else parse_toml(text)
     return fields
 
 

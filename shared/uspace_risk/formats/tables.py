@@ -11,10 +11,16 @@ from uspace_risk.errors import InputError
 
 _LINES_ABOVE_THE_HEADER = 30
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+# A spreadsheet's error, such as #N/A, #DIV/0! or #NAME?, is no comment: passing over it would drop a waypoint.
+_COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]?$)")
 
 
-def number(text: object, where: str) -> float:
-    """From JSON, XML or a cell. A comma is a decimal comma."""
+def number(text: object, where: str, beside: str = "") -> float:
+    """From JSON, XML or a cell. A comma is a decimal comma, unless the number `beside` it shows otherwise."""
+    grouped = beside and _GROUPED.fullmatch(str(text).strip())
+    if grouped and {".", ","} & set(beside) == {".", ","} - {grouped[1]}:
+        raise InputError(f"{where} holds {grouped[0]}, which looks like thousands. Write it with no thousands mark.")
     cleaned = str(text).strip().replace("−", "-").replace(",", ".")
     if isinstance(text, bool) or not _PLAIN_NUMBER.fullmatch(cleaned) or not math.isfinite(value := float(cleaned)):
         shown = "nothing" if text is None or not cleaned else repr(str(text)[:40])
@@ -61,7 +67,7 @@ class Table:
         try:
             for row in reader:
                 line, first = self._header_line + reader.line_num, "".join(row[:1]).strip()
-                if first.startswith("#") or not (first or "".join(row).strip()):
+                if (first[:1] == "#" and _COMMENT.match(first)) or not (first or "".join(row).strip()):
                     continue
                 if (
                     first[:1].isalpha()

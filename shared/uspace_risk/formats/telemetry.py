@@ -103,15 +103,14 @@ def _from_table(table: Table) -> list[State]:
         )
     (scale, reference), states = _LOG_HEIGHTS[table.columns[height]], []
     for line, row in table.rows():
+        if not (row[lat].strip() and row[lon].strip()):
+            continue  # no fix
         with naming(f"Line {line}"):
-            place = {
-                "lat": number(row[lat].strip() or 0, "The latitude"),
-                "lon": number(row[lon].strip() or 0, "The longitude"),
-            }
+            place = {"lat": number(row[lat], "The latitude"), "lon": number(row[lon], "The longitude")}
             time: object = row[clock].strip()
             if table.columns[clock] != "time":
                 time = _LOG_START + timedelta(milliseconds=min(1e11, abs(number(time, "The time"))))
             if any(place.values()):  # zeros come before the first fix
-                metres = number(row[height], "The height") * scale if row[height].strip() else None
+                metres = number(row[height], "The height", row[lat]) * scale if row[height].strip() else None
                 states.append(State.parse({"time": time, **place, "height_m": metres, "height_reference": reference}))
     return states

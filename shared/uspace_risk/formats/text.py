@@ -16,6 +16,8 @@ MAX_FILE_BYTES = 32 * 2**20
 MAX_NESTING = 32
 
 _NOT_TEXT = re.compile("[\x00\ud800-\udfff]")
+# Another script gives runs of signs, UTF-8 with a stray byte gives Ã and a sign, and Central European gives ³ for ł.
+_NOT_WESTERN = re.compile("[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]|[\ufffd³¹¼¾¥¯¿]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,16 +52,16 @@ def decode(data: bytes, *, names_matter: bool = False) -> str:
     """Text with Unix line ends.
 
     A legacy code page is read as Windows-1252, which leaves every number right. Where names matter,
-    such as an operator's, that guess could misspell them, so the file is refused.
+    such as an operator's, the file is refused unless that guess gives accents in Latin words.
     """
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if names_matter or encoding != "utf-8":
+        text = data.decode("cp1252", errors="replace")
+        if encoding != "utf-8" or (names_matter and _NOT_WESTERN.search(text)):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"Line {line} is not valid {encoding.upper()} text. Save the file as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -35,7 +35,7 @@ def read_sheet(table: Table, mission: Mission) -> None:
         def cell(column: int | None, needed: bool = False, line: int = line, row: list[str] = row) -> float | None:
             if column is None or not (needed or row[column].strip()):
                 return None
-            return number(row[column], f"Line {line}, {table.columns[column]},")
+            return number(row[column], f"Line {line}, {table.columns[column]},", row[lat or 0])
 
         datum = (
             (row[reference].strip().lower() if reference is not None else "")
