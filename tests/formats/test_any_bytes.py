@@ -57,7 +57,7 @@ READERS = {
         lambda data: read_tracks(data, 0),
         [
             "time,icao24,lat,lon,baroaltitude\n1,a,52,5,99",
-            [{"icao24": "a", "timestamp": 1, "latitude": 5, "longitude": 5}],
+            "timestamp,icao24,latitude,longitude\n2026-03-04T10:00:00Z,a,52,5",
         ],
     ),
     "policies": (lambda data: Policy.parse(read_fields(data)), ['budget_mode = "monitor"\n[wind]\nspeed_ms = 3']),
