@@ -2,7 +2,7 @@
 
 from benchmarks.measuring import Figure, cologne
 from tests.support import accuracy, reference
-from tests.support.plans import COLOGNE, shared_file
+from tests.support.plans import COLOGNE, OLD_TOWN, route, shared_file
 
 
 def figures():
@@ -18,3 +18,14 @@ def figures():
             "3 %; 5 %",
             fatalities <= 0.03 and own[worst][1] <= 0.05,
         )
+    # The hardest that we know: the air is almost still around the aircraft, so its heading could be any.
+    hardest = accuracy.case("glide", "strong", "turn", 120) | {
+        "route": route((0, 0, 120), (520, 300, 20), origin=OLD_TOWN)
+    }
+    fatalities, risk, width = accuracy.errors(hardest, cologne(), census, 2**19, 24, 8000)
+    yield Figure(
+        "A glide from a descent, in a tailwind about as fast as the aircraft",
+        f"fatalities {abs(fatalities):.1%}; individual risk {risk:.1%} (in squares of {width} m)",
+        "3 %; 5 %",
+        abs(fatalities) <= 0.03 and risk <= 0.05,
+    )

@@ -74,9 +74,7 @@ def test_readers(name, data):
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=200)
-@given(data=st.data())
-def test_population_maps(tmp_path, data):
+def test_population_maps(tmp_path):
     samples = [
         write_raster(tmp_path / "sample.tif", test_population.CELLS[:3, :3]).read_bytes(),
         "ncols 2\nnrows 2\nxllcorner 3970000\nyllcorner 3230000\ncellsize 100\n1 2\n3 4\n",
@@ -84,6 +82,12 @@ def test_population_maps(tmp_path, data):
         "GRD_ID,TOT_P\nCRS3035RES1000mN2689000E4337000,5\n",
         {"features": json.loads(test_population.squares())["features"][:2]},
     ]
-    (tmp_path / "map").write_bytes(data.draw(damaged(samples)))
-    with contextlib.suppress(InputError):
-        assert load_population(tmp_path / "map", crs="EPSG:3035").info.people >= 0
+
+    @settings(max_examples=200)
+    @given(damaged(samples))
+    def read(data):
+        (tmp_path / "map").write_bytes(data)
+        with contextlib.suppress(InputError):
+            assert load_population(tmp_path / "map", crs="EPSG:3035").info.people >= 0
+
+    read()
