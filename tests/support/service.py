@@ -146,7 +146,7 @@ class Command:
             with contextlib.suppress(httpx.HTTPError):
                 return httpx.get(f"{self.url}/readyz", trust_env=False, verify=False).status_code == 200
 
-        eventually(is_ready, 240, 0.2)
+        eventually(is_ready, 240, 0.4)
         return self
 
     def kill(self):

@@ -6,7 +6,7 @@ from itertools import chain
 
 from uspace_platform.bus.base import Message
 from uspace_platform.consumer import Consumer
-from uspace_platform.events import Envelope, Topic
+from uspace_platform.events import Topic
 from uspace_platform.metrics import STAGE_SECONDS
 from uspace_platform.runtime import Runtime
 from uspace_platform.store.requests import still_open
@@ -14,6 +14,8 @@ from uspace_platform.workers import Workers
 from uspace_services.assessor.work import Assessing
 
 log = logging.getLogger(__name__)
+
+_BATCH = 16
 
 
 class Assessor:
@@ -23,22 +25,20 @@ class Assessor:
         self._workers, self._shares = Workers(runtime, count, Assessing, niceness=10), max(1, count)
 
     async def run(self) -> None:
-        usual = Consumer(self._runtime, "assessor", [Topic.SUBMITTED], self._handle, batch=16)
-        large = Consumer(self._runtime, "assessor.large", [Topic.SUBMITTED_LARGE], self._if_open, batch=1)
+        usual = Consumer(self._runtime, "assessor", [Topic.SUBMITTED], self._handle, batch=_BATCH)
+        large = Consumer(self._runtime, "assessor.large", [Topic.SUBMITTED_LARGE], self._handle, batch=1)
         try:
             await asyncio.gather(usual.run(), large.run())
         finally:
             self._workers.close()
 
-    async def _if_open(self, messages: list[Message]) -> None:
-        """A request that takes long is sent again meanwhile, and is not worth the work twice."""
-        keys = [Envelope.model_validate_json(message.body).subject or "" for message in messages]
-        waiting = await self._runtime.read(lambda connection: still_open(connection, keys))
-        if waiting:
-            await self._handle(messages)
-
     async def _handle(self, messages: list[Message]) -> None:
         bodies = [await self._runtime.body_of(message) for message in messages]
+        if len(messages) == _BATCH or messages[0].topic == Topic.SUBMITTED_LARGE:
+            # Requests that wait long are sent again. Doing that work twice would make the others wait longer still.
+            keys = [envelope.subject or "" for envelope, _ in bodies]
+            waiting = await self._runtime.read(lambda connection: still_open(connection, keys))
+            bodies = [body for key, body in dict(zip(keys, bodies, strict=True)).items() if key in waiting]
         shares = filter(None, (bodies[n :: self._shares] for n in range(self._shares)))
         done = list(chain(*await asyncio.gather(*(self._workers.call(Assessing.assess, share) for share in shares))))
         await self._runtime.publish([one.message for one in done])

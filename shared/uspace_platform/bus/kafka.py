@@ -22,6 +22,9 @@ from uspace_platform.settings import Settings
 from uspace_risk.errors import InputError
 
 _TIMEOUT_S = 10.0
+# A partition that was just handed its records waits for the fetch under way for the others. So fetches are
+# short while records come, and long when none do, since fifty a second would keep an idle cluster busy.
+_BUSY_FETCH_MS, _IDLE_FETCH_MS = 20, 250
 _HEADERS = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
 
 
@@ -122,8 +125,7 @@ class KafkaBus:
             heartbeat_interval_ms=session_ms // 6,
             max_partition_fetch_bytes=4 * 2**20,
             fetch_max_bytes=16 * 2**20,
-            # A partition that was just handed its records waits for the fetch under way for the others.
-            fetch_max_wait_ms=20,
+            fetch_max_wait_ms=_BUSY_FETCH_MS,
         )
         try:
             async with _reaching_kafka(3 * _TIMEOUT_S + session_ms / 1000):
@@ -201,6 +203,7 @@ class _Consumer:
     async def fetch(self, most: int, wait_s: float) -> list[Message]:
         async with _reaching_kafka(wait_s + _TIMEOUT_S):
             batches = await self._consumer.getmany(timeout_ms=wait_s * 1000, max_records=most)
+        self._consumer._fetcher._fetch_max_wait_ms = _BUSY_FETCH_MS if batches else _IDLE_FETCH_MS  # has no setter
         return [
             Message(
                 record.topic.removeprefix(self._prefix),
