@@ -8,8 +8,9 @@ import uvloop
 from benchmarks.live import Fleet
 from benchmarks.load import Poster, at_a_pace, serving
 from benchmarks.measuring import HUB, Figure, deliveries, megabytes
+from tests.support.forked import cli
 from tests.support.plans import feature
-from tests.support.service import REGION, cli
+from tests.support.service import REGION
 
 SECONDS, PLANS_PER_S = 600, 15
 READS = ("/v1/flights", "/v1/live", "/v1/alerts", f"{REGION}/risk/zones", f"{REGION}/risk/contours")

@@ -8,8 +8,8 @@ import pytest
 import rasterio
 
 from tests.support import blom
+from tests.support.forked import cli
 from tests.support.plans import COLOGNE, HOME, QUAD, ROOT, at, fields, point_hazard, shared_file, write_raster
-from tests.support.service import cli
 
 
 def saved(path, document):

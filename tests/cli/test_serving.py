@@ -15,9 +15,10 @@ import httpx
 import numpy as np
 import pytest
 
+from tests.support.forked import cli
 from tests.support.plans import ROOT, even, example, feature, fields, shared_file, write_raster
 from tests.support.servers import eventually
-from tests.support.service import KEY, NO_WORKERS, Api, Command, cli
+from tests.support.service import KEY, NO_WORKERS, Api, Command
 from uspace_risk import Plan, Region, accumulate, load_population
 from uspace_services.client import ApiError
 

@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
+from tests.support.forked import cli
 from tests.support.plans import fields
 from tests.support.servers import new_database, postgres_tool
-from tests.support.service import cli
 from uspace_services.ledger.repair import verify
 
 

@@ -12,9 +12,10 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import DBAPIError
 
 from tests.services import test_flights, test_live, test_year
+from tests.support.forked import cli
 from tests.support.plans import even, fields, plan
 from tests.support.servers import eventually, new_database
-from tests.support.service import cli, running_service
+from tests.support.service import running_service
 from uspace_platform import runtime, tables
 from uspace_platform.bus.base import Message
 from uspace_platform.errors import FencedError

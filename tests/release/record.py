@@ -10,8 +10,9 @@ import numpy as np
 
 from tests.release.interfaces import interfaces
 from tests.services.test_live import aside, take_off
+from tests.support.forked import cli
 from tests.support.plans import QUAD, feature, fields, write_raster
-from tests.support.service import REGION, cli, running_service
+from tests.support.service import REGION, running_service
 from uspace_platform.valkey import running_valkey
 from uspace_risk import Region, load_population
 

@@ -12,9 +12,10 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from tests.support.forked import cli
 from tests.support.plans import feature, fields
 from tests.support.servers import eventually
-from tests.support.service import bearer, cli
+from tests.support.service import bearer
 
 # Written out here, so that a new route fails the walk until someone has said who may use it.
 ANYONE = """who_am_i read_style read_tile list_regions read_region list_zones list_aircraft read_summary read_point

@@ -12,9 +12,10 @@ from sqlalchemy import func, select, text
 from sqlalchemy.exc import IntegrityError
 
 from tests.services.test_flights import ONE_FLIGHT
+from tests.support.forked import cli
 from tests.support.plans import at, even, failed, feature, fields, point_hazard, write_raster
 from tests.support.servers import eventually
-from tests.support.service import REGION, cli
+from tests.support.service import REGION
 from uspace_platform import tables
 from uspace_platform.store import audit
 from uspace_platform.store.retention import delete_expired

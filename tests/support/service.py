@@ -109,19 +109,6 @@ def running_service(folder, region=None, services=SERVICES, clock=None, **option
         thread.join(60)
 
 
-def cli(*arguments, env=None, cwd=None, command=COMMAND):
-    done = subprocess.run(
-        [command, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=os.environ | (env or {}),
-        cwd=cwd,
-        timeout=300,
-    )
-    assert "Traceback" not in done.stderr, done.stderr
-    return done
-
-
 class Command:
     """A command that serves on a port of its own. Leaving the block stops it."""
 
