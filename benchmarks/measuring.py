@@ -62,7 +62,7 @@ def run_watched(command, **options):
         while True:
             peak = max(peak, megabytes(process))
             with contextlib.suppress(subprocess.TimeoutExpired):
-                assert process.wait(0.1) in (0, 3), command
+                assert process.wait(0.5) in (0, 3), command
                 return time.monotonic() - began, peak
 
 

@@ -1,4 +1,4 @@
-"""The embedded set-up: everything in one directory, under one process."""
+"""The embedded set-up: everything in one directory, under one command."""
 
 import contextlib
 import fcntl

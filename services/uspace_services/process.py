@@ -131,5 +131,6 @@ class Process:
                 tasks.create_task(run_gateway(self._gateway, listening))
                 while not listening.is_set() and await runtime.rest(0.01):
                     pass
+            await asyncio.gather(*runtime.starting, return_exceptions=True)  # a worker that died is replaced on use
             self.ready.set()
             log.info("Ready at %s: %s.", self.url, ", ".join(self.services))

@@ -76,6 +76,8 @@ class Runtime(Records):
         self.sole_process = sole_process
         self.bus = _bus_for(settings, self.redis_url)
         self.stopping = asyncio.Event()
+        self.starting: list[Awaitable[object]] = []
+        """What the process must wait for before it says that it is ready."""
         self._loop = asyncio.get_running_loop()
         self._unsent: deque[Message] = deque()
         self._sent: list[str] = []

@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar
 from uspace_platform import logs
 from uspace_platform.bus.base import Message
 from uspace_platform.metrics import TILE_READS
-from uspace_platform.runtime import Records
+from uspace_platform.runtime import Records, Runtime
 from uspace_platform.settings import Settings
 from uspace_risk.warm_up import warm_up
 
@@ -25,9 +25,11 @@ T = TypeVar("T")
 class Workers(Generic[Own]):
     """Each worker makes an object of its own from the record. With a count of 0, threads share one."""
 
-    def __init__(self, records: Records, count: int, make: Callable[[Records], Own], niceness: int = 0) -> None:
-        self._records, self._count, self._beginning = records, count, (records.settings, make, niceness)
-        self._pool, self._here = self._new_pool() if count else None, make(records)
+    def __init__(self, runtime: Runtime, count: int, make: Callable[[Records], Own], niceness: int = 0) -> None:
+        self._runtime, self._count, self._beginning = runtime, count, (runtime.settings, make, niceness)
+        self._pool, self._here = self._new_pool() if count else None, make(runtime)
+        if self._pool:
+            runtime.starting += [asyncio.wrap_future(self._pool.submit(int)) for _ in range(count)]
 
     async def call(self, method: Callable[..., T], *arguments: object, again: bool = True) -> T:
         """A worker that dies is replaced. Work that kills its successor too is given up."""
@@ -41,7 +43,7 @@ class Workers(Generic[Own]):
             if not again:
                 raise
             return await self.call(method, *arguments, again=False)
-        self._records.committed(messages)
+        self._runtime.committed(messages)
         for source, count in tile_reads.items():
             TILE_READS.labels(source).inc(count)
         return result
@@ -51,10 +53,7 @@ class Workers(Generic[Own]):
             self._pool.shutdown(wait=False, cancel_futures=True)
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        pool = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _begin, self._beginning)
-        for _ in range(self._count):
-            pool.submit(int)  # starts them now, and not with the first message
-        return pool
+        return ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _begin, self._beginning)
 
 
 _OWN: list[Any] = []

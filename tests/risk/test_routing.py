@@ -129,3 +129,13 @@ def test_the_search_avoids_a_place_that_is_nearly_used_up():
     way = find_routes(flight, region, ledger=ledger).routes[0].plan["route"]
     line = shapely.LineString(np.column_stack(region.grid.project([p["lon"] for p in way], [p["lat"] for p in way])))
     assert line.distance(shapely.Point(1500, 0)) > 100
+
+
+def test_even_the_safest_route_leaves_an_empty_corridor_where_it_is_nearly_used_up():
+    region = Region(mapped(lambda _, north: np.where(abs(north - 500) < 100, 0, 1000.0)))
+    ledger = accumulate([plan((1500, 350), (1500, 650), aircraft=point_hazard())], region, repeat=26_000)
+    flight, full = plan((0, 0), (3000, 0), aircraft=point_hazard()), shapely.LineString([(1500, 400), (1500, 600)])
+    for year, crosses in ((None, True), (ledger, False)):
+        way = find_routes(flight, region, ledger=year).routes[-1].plan["route"]
+        places = np.column_stack(region.grid.project([p["lon"] for p in way], [p["lat"] for p in way]))
+        assert shapely.LineString(places).intersects(full) == crosses
