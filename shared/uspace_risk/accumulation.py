@@ -9,6 +9,8 @@ from datetime import UTC, datetime
 from itertools import chain, islice
 from typing import NamedTuple
 
+import numpy as np
+
 from uspace_risk.arrays import Ints
 from uspace_risk.cumulative.ledger import DayKey, Ledger
 from uspace_risk.domain.plan import Plan
@@ -35,7 +37,9 @@ class Accumulated(NamedTuple):
 class _Part(NamedTuple):
     plans: int
     over_unknown_ground: int
-    patches: list[tuple[int, Ints]]
+    keys: list[int]
+    cells: Ints
+    """One array, which passes between processes much faster than a patch at a time."""
     days: dict[DayKey, Ints]
 
 
@@ -61,7 +65,7 @@ def accumulate_sources(
         raise InputError(f"repeat must lie between 1 and {MAX_REPEAT:,}.")
     ledger, unknown = Ledger(region), 0
     for part in _parts(iter(sources), region, repeat, workers):
-        ledger.merge(part.patches, part.days)
+        ledger.merge(zip(part.keys, part.cells, strict=True), part.days)
         unknown += part.over_unknown_ground
         advance(part.plans)
     return Accumulated(ledger, unknown)
@@ -99,7 +103,8 @@ def _book(chunk: list[Source], region: Region, repeat: int, now: datetime) -> _P
             flight = fly(parse_plan(parse_json(plan), region.aircraft) if isinstance(plan, str) else plan, region, now)
             ledger.add(ledger.entry_for(flight.booking), repeat)
         unknown += flight.hazard.unknown_share > region.policy.unknown_share_warning
-    return _Part(len(chunk), unknown, list(ledger.grid.patches()), ledger.days)
+    patches = dict(ledger.grid.patches())
+    return _Part(len(chunk), unknown, list(patches), np.array(list(patches.values()), np.int64), ledger.days)
 
 
 _WORKER_REGION: list[Region] = []
