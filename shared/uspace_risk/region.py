@@ -178,8 +178,11 @@ class Region:
         @lru_cache(maxsize=8)
         def ground(maps: tuple[PopulationMap, ...], zones: tuple[str, ...], heavy: bool, given: float | None) -> Ground:
             share = given or policy.unsheltered_fraction or (1.0 if heavy else _UNSHELTERED_UNDER_25_KG)
-            return Ground(
-                maps, share, tuple(edits[name] for name in zones), None if heavy or given else unsheltered_map
-            )
+            make = Ground if zones else _shared_ground
+            return make(maps, share, tuple(edits[name] for name in zones), None if heavy or given else unsheltered_map)
 
         return ground
+
+
+# Ground that no zone edits is the same in every version of a region, so a new version keeps its caches.
+_shared_ground = lru_cache(maxsize=8)(Ground)

@@ -196,6 +196,20 @@ def test_an_80_km_flight_with_glide_and_flyaway_passes_through(service, monkeypa
     assert service.client.risk() == accumulate([plan(*way, height_m=120, aircraft=WING)], even()).summary()
 
 
+@pytest.mark.cluster
+@pytest.mark.parametrize("options", ["kafka-postgres"], indirect=True)
+async def test_a_kafka_client_that_stops_fetching_in_silence_is_replaced(bus):
+    subscription = await bus.subscribe(["topic"], "group")
+    await bus.publish([Message("topic", "key", b"before")])
+    await subscription.acknowledge(await fetched(subscription, 1))
+    subscription._consumer._fetcher._fetch_task.cancel()
+    await asyncio.sleep(0.5)  # for the fetch under way
+    await bus.publish([Message("topic", "key", b"after")])
+    assert await subscription.fetch(1, 1) == []
+    assert [message.body for message in await fetched(subscription, 1)] == [b"after"]
+    await subscription.close()
+
+
 WING = {
     "type": "fixed_wing",
     "mass_kg": 8,

@@ -2,7 +2,10 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Sequence
+import logging
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from functools import partial
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -21,7 +24,10 @@ from uspace_platform.errors import UnavailableError
 from uspace_platform.settings import Settings
 from uspace_risk.errors import InputError
 
+log = logging.getLogger(__name__)
+
 _TIMEOUT_S = 10.0
+_QUIET_S = 3.0
 # A partition that was just handed its records waits for the fetch under way for the others. So fetches are
 # short while records come, and long when none do, since fifty a second would keep an idle cluster busy.
 _BUSY_FETCH_MS, _IDLE_FETCH_MS = 20, 250
@@ -111,7 +117,10 @@ class KafkaBus:
             raise
 
     async def subscribe(self, topics: Sequence[str], group: str | None, *, alone: bool = False) -> Subscription:
-        names = [self._prefix + topic for topic in topics]
+        start = partial(self._new_consumer, [self._prefix + topic for topic in topics], group, alone)
+        return _Consumer(await start(), start, self._prefix, in_a_group=group is not None)
+
+    async def _new_consumer(self, names: list[str], group: str | None, alone: bool) -> Any:
         # Members that share partitions need the broker to balance them. Others take all of them at once.
         shares = group is not None and not alone
         session_ms = max(6000, int(self._settings.lease_s * 1000))
@@ -139,7 +148,7 @@ class KafkaBus:
         except BaseException:
             await _stop(consumer)
             raise
-        return _Consumer(consumer, self._prefix, in_a_group=group is not None)
+        return consumer
 
     async def await_group(self, topic: str, group: str) -> None:
         name, producer = self._prefix + topic, await self._connected()
@@ -197,13 +206,26 @@ class KafkaBus:
 
 
 class _Consumer:
-    def __init__(self, consumer: Any, prefix: str, in_a_group: bool) -> None:
-        self._consumer, self._prefix, self._in_a_group = consumer, prefix, in_a_group
+    """After an outage the client can stop fetching with no error, and still hold its partitions. It is replaced."""
+
+    def __init__(self, consumer: Any, start: Callable[[], Awaitable[Any]], prefix: str, in_a_group: bool) -> None:
+        self._consumer, self._start, self._prefix, self._in_a_group = consumer, start, prefix, in_a_group
+        self._looked_at, self._times_behind = time.monotonic(), 0
 
     async def fetch(self, most: int, wait_s: float) -> list[Message]:
+        if self._times_behind > 1:
+            log.warning("A Kafka consumer has stopped fetching, and is replaced.")
+            await _stop(self._consumer)
+            self._consumer = await self._start()
+            self._looked_at, self._times_behind = time.monotonic(), 0
         async with _reaching_kafka(wait_s + _TIMEOUT_S):
             batches = await self._consumer.getmany(timeout_ms=wait_s * 1000, max_records=most)
         self._consumer._fetcher._fetch_max_wait_ms = _BUSY_FETCH_MS if batches else _IDLE_FETCH_MS  # has no setter
+        if batches:
+            self._looked_at, self._times_behind = time.monotonic(), 0
+        elif time.monotonic() - self._looked_at > _QUIET_S:
+            self._times_behind = self._times_behind + 1 if await self._is_behind() else 0
+            self._looked_at = time.monotonic()
         return [
             Message(
                 record.topic.removeprefix(self._prefix),
@@ -237,3 +259,13 @@ class _Consumer:
 
     async def close(self) -> None:
         await _stop(self._consumer)
+
+    async def _is_behind(self) -> bool:
+        """Whether the broker answers, and holds records that have not been fetched."""
+        ends: dict[TopicPartition, int] = {}
+        with contextlib.suppress(UnavailableError):
+            async with _reaching_kafka(_QUIET_S):
+                partitions = list(self._consumer.assignment())
+                ends = await self._consumer.end_offsets(partitions) if partitions else {}
+                return any([await self._consumer.position(partition) < end for partition, end in ends.items()])
+        return bool(ends)  # a client that has stopped may not learn its positions either
