@@ -13,9 +13,11 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, Operationa
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from uspace_platform.errors import UnavailableError
+from uspace_platform.heartbeat import Heartbeat, milliseconds
 from uspace_risk.errors import InputError
 
 _MIGRATION_LOCK = 0x75737063
+_IDLE_LEASES = 10
 
 
 class Database:
@@ -34,19 +36,20 @@ class Database:
             "hide_parameters": True,
         }
         self._writing: AbstractContextManager[Any] = nullcontext()
+        self._heartbeat: Heartbeat | None = None
         if self.is_sqlite:
             self.engine = create_engine(address, connect_args={"timeout": 30, "isolation_level": None}, **options)
             event.listen(self.engine, "connect", _tune_sqlite)
             self._writing = threading.Lock()  # queues this process's writers, which SQLite would make poll
         elif address.get_backend_name() in ("postgresql", "postgres"):
-            # A writer that is paused inside a transaction must not keep its locks from the standby.
-            tuning = f"-c idle_in_transaction_session_timeout={int(lease_s * 1000)}"
+            # The heartbeat frees a stopped process's locks. This is for a transaction that hangs in a running one.
+            tuning = f"-c idle_in_transaction_session_timeout={milliseconds(_IDLE_LEASES * lease_s)}"
+            given = address.normalized_query.get("options", ())  # these come last, so they win
+            connect_args = {"connect_timeout": 5, "options": " ".join([tuning, *given])}
             self.engine = create_engine(
-                address.set(drivername="postgresql+psycopg"),
-                connect_args={"connect_timeout": 5, "options": tuning},
-                pool_pre_ping=True,
-                **options,
+                address.set(drivername="postgresql+psycopg"), connect_args=connect_args, pool_pre_ping=True, **options
             )
+            self._heartbeat = Heartbeat(self.engine, connect_args, lease_s)
         else:
             raise InputError("USPACE_RISK_DATABASE_URL must name a PostgreSQL or SQLite database.")
 
@@ -93,6 +96,8 @@ class Database:
                 ) from None
 
     def close(self) -> None:
+        if self._heartbeat:
+            self._heartbeat.close()
         self.engine.dispose()
 
 

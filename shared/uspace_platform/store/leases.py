@@ -28,13 +28,19 @@ class Lease:
         free = [] if seize else [regions.c.lease_until < time.time()]
         taking = regions.update().where(regions.c.name == region, *free)
         with database.writing() as connection:
-            values = {"epoch": regions.c.epoch + 1, "lease_until": time.time() + seconds}
-            epoch = connection.scalar(taking.values(values).returning(regions.c.epoch))
-        return None if epoch is None else cls(region, epoch, seconds)
+            epoch = connection.scalar(taking.values(epoch=regions.c.epoch + 1).returning(regions.c.epoch))
+            if epoch is None:
+                return None
+            lease = cls(region, epoch, seconds)
+            lease.renew(connection)  # only now, for the wait for the row may have taken a whole lease
+        return lease
 
     def renew(self, connection: Connection) -> None:
-        if not self._set(connection, time.time() + self.seconds):
+        asked = time.time()
+        if not self._set(connection, asked + self.seconds):
             raise FencedError(f"Another process now writes the region '{self.region}'.")
+        if time.time() - asked > self.seconds / 3:  # the wait for the row has used up much of it
+            self._set(connection, time.time() + self.seconds)
 
     def release(self, connection: Connection) -> None:
         self._set(connection, 0.0)
