@@ -1,24 +1,32 @@
 """One flight by itself: its SORA, its expected fatalities, and the checks on both."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from uspace_risk.air.risk import air_risk, air_risk_check
-from uspace_risk.checks import containment_check, coverage_check, fatality_rate_check, sail_check
+from uspace_risk.checks import coverage_check
 from uspace_risk.claims import claims_of, declaration_check, registry_check
+from uspace_risk.domain.aircraft import VERTICAL_RATES_MS
 from uspace_risk.domain.plan import Plan
-from uspace_risk.domain.result import RatePerHour, Result, Risk, Versions
+from uspace_risk.domain.policy import HEAVY_KG
+from uspace_risk.domain.result import GrantedEnvelope, Result, Risk, Versions
+from uspace_risk.envelope import Envelope, envelope_of
 from uspace_risk.errors import OffMapError
 from uspace_risk.flight import Flight, fly
+from uspace_risk.flyability import ends_check, flyability_warnings, wind_check
 from uspace_risk.geozones import geozone_check, geozones_met
 from uspace_risk.hazard.modes import failure_modes
 from uspace_risk.hazard.shelley import score_flight
+from uspace_risk.rate_gate import RateGate
 from uspace_risk.region import Region
 from uspace_risk.routing.detour import detour_check
+from uspace_risk.sora.air_step import scope_of
+from uspace_risk.sora.checks import containment_check, sail_check
 from uspace_risk.sora.steps import apply_sora
 from uspace_risk.sora.volumes import Volumes
 
-MODEL_VERSION = "1"  # goes up whenever the same inputs would give another figure
+MODEL_VERSION = "2"  # goes up whenever the same inputs would give another figure
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,11 @@ class Assessment:
 
     result: Result
     flight: Flight | None = None
-    volumes: Volumes | None = None
+    envelope: Envelope | None = None
+
+    @property
+    def volumes(self) -> Volumes | None:
+        return self.envelope.volumes if self.envelope else None
 
 
 def assess_flight(
@@ -39,13 +51,11 @@ def assess_flight(
         flight = fly(plan, region, now)
     except OffMapError as error:
         return Assessment(Result.refusal(plan.id, "coverage", str(error)))
-    policy = region.policy
-    strongest = max(flight.wind, plan.wind or flight.wind, key=lambda wind: wind.speed_ms + 3 * wind.speed_sd_ms)
-    found = apply_sora(plan, flight.path, strongest, region, flight.ground)
-    risk = _risk(flight, region)
-    geozones, doubts = geozones_met(found.volumes, region)
-    air = air_risk(flight.path, plan.aircraft, region)
-    warnings = [*plan.notes, *flight.warnings, *found.warnings, *doubts]
+    policy, envelope = region.policy, envelope_of(flight, region)
+    gate, found = RateGate(flight, envelope, region), apply_sora(envelope, region)
+    risk = _risk(gate)
+    geozones, doubts = geozones_met(envelope, region)
+    warnings = [*plan.notes, *flight.warnings, *flyability_warnings(flight, policy), *found.warnings, *doubts]
     if risk.unknown_ground_share > policy.unknown_share_warning:
         warnings.append(
             f"{risk.unknown_ground_share:.1%} of the impacts fall on unknown ground, "
@@ -56,10 +66,11 @@ def assess_flight(
         decision="rejected",
         sora=found.sora,
         risk=risk,
+        envelope=_granted(gate),
         shelley=score_flight(
             plan.aircraft, flight.path.top_m, found.sora.max_density_per_km2, risk.failure_rate_per_hour
         ),
-        air_risk=air,
+        air_risk=air_risk(flight.path, plan.aircraft, region),
         geozones=geozones,
         warnings=warnings,
         assumptions=_assumptions(flight, region),
@@ -69,42 +80,55 @@ def assess_flight(
         versions=Versions(model=MODEL_VERSION, plan=plan.digest(), **region.versions),
     )
     checks = [
-        coverage_check(found.unknown_at, region),
-        sail_check(found.sora, plan),
-        containment_check(found.sora, plan),
-        fatality_rate_check(risk, policy),
-        geozone_check(geozones),
+        coverage_check(found.ground.survey.unknown_at, region),
+        sail_check(found, plan),
+        containment_check(found, plan),
+        gate.check(),
+        geozone_check(geozones, envelope),
+        wind_check(flight, policy),
     ]
+    if policy.airborne_ends == "reject":
+        checks.append(ends_check(flight.path))
     if policy.require_annex_iv or plan.declaration:
         checks.append(declaration_check(plan, risk, policy))
     if policy.registry_binding:
         checks.append(registry_check(plan, region.registry, ussp))
-    if plan.wind and plan.wind != flight.wind:
-        # A declared wind that the policy does not trust can still count against the flight.
-        declared = fatality_rate_check(_risk(fly(plan, region, now, plan.wind), region), policy)
-        checks.append(declared.model_copy(update={"name": "declared_wind"}))
+    for declared in flight.winds[1:]:
+        in_that_wind = fly(plan, region, now, declared)
+        checks.append(RateGate(in_that_wind, envelope_of(in_that_wind, region), region).check("declared_wind"))
     if policy.air_risk_limit_per_hour:
-        checks.append(air_risk_check(air, policy.air_risk_limit_per_hour))
+        checks.append(air_risk_check(envelope, region, policy.air_risk_limit_per_hour))
     if check_detour and policy.detour_limit and plan.purpose == "delivery" and plan.route:
         checks.append(detour_check(flight, region, policy.detour_limit))
-    return Assessment(result.with_checks(checks), flight, found.volumes)
+    return Assessment(result.with_checks(checks), flight, envelope)
 
 
-def _risk(flight: Flight, region: Region) -> Risk:
-    hazard, duration_s = flight.hazard, flight.path.duration_s
-    profile = hazard.profile
-    top = int(profile.rate_per_hour.argmax())
-    mean = hazard.expected_fatalities / duration_s * 3600
+def _risk(gate: RateGate) -> Risk:
+    flight, hazard = gate.flight, gate.flight.hazard
     return Risk(
         expected_fatalities=hazard.expected_fatalities,
-        duration_s=duration_s,
+        duration_s=flight.path.duration_s,
         length_m=flight.path.length_m,
-        rate_per_hour=RatePerHour(mean=mean, median=profile.median(), peak=max(mean, profile.rate_per_hour[top])),
-        peak_at=region.grid.locate(profile.x[top], profile.y[top]),
+        rate_per_hour=gate.planned,
+        peak_at=gate.region.grid.locate(*hazard.profile.highest()[1:]),
         failure_rate_per_hour=sum(mode.rate_per_hour for mode in flight.modes),
         expected_fatalities_by_mode=hazard.by_mode,
         unknown_ground_share=hazard.unknown_share,
         seconds_above_rate_limit=flight.booking.seconds_above_limit,
+        failure_rate_from_sail=None if flight.plan.aircraft.failure_modes else flight.plan.sail,
+    )
+
+
+def _granted(gate: RateGate) -> GrantedEnvelope:
+    envelope, buffers = gate.envelope, gate.envelope.volumes.buffers
+    return GrantedEnvelope(
+        horizontal_m=envelope.half_width_m,
+        vertical_m=envelope.vertical_m,
+        time_s=envelope.time_s,
+        contingency_height_m=buffers.contingency_height_m,
+        ground_risk_buffer_m=buffers.ground_risk_buffer_m,
+        worst_rate_per_hour=gate.worst.peak,
+        worst_rate_at=gate.worst.at,
     )
 
 
@@ -116,6 +140,7 @@ def _assumptions(flight: Flight, region: Region) -> list[str]:
         notes.append("No start: the time of the request.")
     if plan.aircraft.cruise_speed_ms is None and (plan.volumes or not all(p.speed_ms for p in plan.route[:-1])):
         notes.append(f"No cruise_speed_ms: the maximum speed of {plan.aircraft.max_speed_ms:g} m/s.")
+    notes += _vertical_rates(flight)
     if plan.wind != flight.wind:
         wind, why = policy.wind, "The registry is binding" if plan.wind else "No wind"
         source = "any direction" if wind.from_deg is None else f"{wind.from_deg:g}°"
@@ -129,12 +154,28 @@ def _assumptions(flight: Flight, region: Region) -> list[str]:
     if plan.route:
         defaults["corridor_half_width_m"] = f"{plan.corridor_half_width_m:g} m"
     else:
-        notes.append("Time is spread evenly over each volume, on any heading, at its most dangerous height and speed.")
+        notes.append(
+            "Time is spread evenly over each volume, on any heading. Each place bears the height and speed that are "
+            "worst for it."
+        )
+    if plan.residual_arc and not (plan.residual_arc_ceiling_m and plan.residual_arc_zones is not None):
+        ceiling_m, zones = scope_of(plan, region.registry)
+        where = f"in {', '.join(map(repr, zones))} but no other airspace zone" if zones else "outside airspace zones"
+        notes.append(f"The residual_arc holds up to a planned {ceiling_m:g} m, and {where}.")
     notes += [f"No {name}: {default}." for name, default in defaults.items() if name not in given]
+    is_heavy = plan.aircraft.mass_kg >= HEAVY_KG
+    share = policy.unsheltered_fraction_heavy if is_heavy else policy.unsheltered_fraction
     if flight.booking.unsheltered:
         notes.append(
             f"By the lethality curve, shelter leaves {flight.booking.unsheltered:.1%} of the risk in the open."
         )
-    elif policy.unsheltered_fraction is None and region.unsheltered_map is None:
+    elif share is None and (is_heavy or region.unsheltered_map is None):
         notes.append(f"{flight.ground.unsheltered:.0%} of the people have no shelter from an aircraft of this mass.")
     return notes
+
+
+def _vertical_rates(flight: Flight) -> Iterator[str]:
+    aircraft, legs = flight.plan.aircraft, flight.path.legs
+    for name, sign, usual in zip(("climb", "descent"), (1, -1), VERTICAL_RATES_MS[aircraft.type], strict=True):
+        if getattr(aircraft, f"{name}_rate_ms") is None and any(sign * (leg.h1 - leg.h0) > 0 for leg in legs):
+            yield f"No {name}_rate_ms: {usual:g} m/s, on legs with no speed_ms of their own."

@@ -1,11 +1,13 @@
-"""The checks on a flight by itself. A failure says where, by how much, and what would pass."""
+"""The check that the map covers a flight, and the words that all checks share.
 
-from uspace_risk.domain.base import ROBUSTNESS, SAILS
-from uspace_risk.domain.plan import Plan
-from uspace_risk.domain.policy import Policy
-from uspace_risk.domain.result import Check, Risk, Sora
+A failed check says where, by how much, and what would pass.
+"""
+
+import math
+
+from uspace_risk.domain.base import SAILS, Sail
+from uspace_risk.domain.result import Check
 from uspace_risk.region import Region
-from uspace_risk.sora.sail import sail_for
 
 
 def coverage_check(unknown_at: tuple[float, float] | None, region: Region) -> Check:
@@ -29,71 +31,21 @@ def coverage_check(unknown_at: tuple[float, float] | None, region: Region) -> Ch
     return Check(name="coverage", passed=False, message=message)
 
 
-def sail_check(sora: Sora, plan: Plan) -> Check:
-    ground = f"{sora.max_density_per_km2:,.0f} people/km²"
-    ground = "an assembly" if sora.over_assembly else "controlled ground" if sora.controlled_ground_area else ground
-    ground += f" at {sora.max_density_at}" if sora.max_density_at else ""
-    passed = sora.sail is not None and SAILS.index(sora.sail) <= SAILS.index(plan.sail)
-    if passed:
-        message = f"Needs SAIL {sora.sail}; authorised for {plan.sail}."
-    elif sora.final_grc is None:
-        message = (
-            f"SORA has no ground risk class for an aircraft of this size and speed over {ground}. "
-            "Use a smaller or slower aircraft, or emptier ground."
-        )
-    else:
-        needs = f"needs SAIL {sora.sail}" if sora.sail else "is outside SORA (above 7)"
-        fitting = [
-            g for g in range(2, 8) if SAILS.index(sail_for(g, sora.residual_arc) or "VI") <= SAILS.index(plan.sail)
-        ]
-        remedy = (
-            f"A final class of {max(fitting)} would pass: add mitigations or avoid that place."
-            if fitting
-            else f"ARC-{sora.residual_arc} alone needs more than SAIL {plan.sail}: it takes a lower residual_arc."
-        )
-        message = (
-            f"Final ground risk class {sora.final_grc}, set by {ground}, with ARC-{sora.residual_arc} {needs}; "
-            f"authorised for {plan.sail}. {remedy}"
-        )
-    return Check(name="sail", passed=passed, value=sora.sail, limit=plan.sail, message=message)
+def lower_failure_rate(rate_per_hour: float, from_sail: Sail | None, excess: float) -> str:
+    """The remedy for a figure that is proportional to the failure rate, and so many times what it may be."""
+    most = rounded_down(0.99 * rate_per_hour / excess)
+    words = f"A failure rate of at most {most:g} per hour would pass (now {rate_per_hour:.2g})."
+    if from_sail is None:
+        return words
+    enough = SAILS[SAILS.index(from_sail) + math.ceil(math.log10(1.001 * excess)) :]
+    words += " With no failure_modes it is assumed from the SAIL, and each higher SAIL makes it ten times lower"
+    return f"{words}: SAIL {enough[0]} would pass." if enough else f"{words}, but none enough."
 
 
-def containment_check(sora: Sora, plan: Plan) -> Check:
-    needed = sora.containment
-    passed = needed is not None and ROBUSTNESS.index(needed) <= ROBUSTNESS.index(plan.containment)
-    around = f"{sora.adjacent_density_per_km2:,.0f} people/km² in the adjacent area"
-    if sora.largest_adjacent_assembly:
-        around += f" and an assembly of {sora.largest_adjacent_assembly:,} within 1 km"
-    if passed:
-        message = f"Needs {needed} containment; authorised for {plan.containment}."
-    elif sora.sail is None:
-        message = "Containment depends on the SAIL, and this flight has none. Lower its ground risk class first."
-    elif needed is None:
-        message = (
-            f"With {around}, no containment is enough for this aircraft at SAIL {sora.sail}. "
-            "Fly farther from people, or use a smaller aircraft."
-        )
-    else:
-        message = (
-            f"With {around}, SAIL {sora.sail} needs {needed} containment; authorised for {plan.containment}. "
-            f"An authorisation for {needed} would pass."
-        )
-    return Check(name="containment", passed=passed, value=needed, limit=plan.containment, message=message)
-
-
-def fatality_rate_check(risk: Risk, policy: Policy) -> Check:
-    statistic, limit = policy.fatality_rate_statistic, policy.fatality_rate_limit_per_hour
-    rate: float = getattr(risk.rate_per_hour, statistic)
-    if rate <= limit:
-        message = f"The {statistic} fatality rate is {rate:.2g} per hour, {percent(rate, limit)} of the limit."
-    else:
-        message = (
-            f"The {statistic} fatality rate is {rate:.2g} per hour, {times(rate, limit)} the limit of {limit:g}; "
-            f"it is highest at {risk.peak_at}. A route over fewer people would pass, or a failure rate of at "
-            f"most {0.95 * risk.failure_rate_per_hour * limit / rate:.2g} per hour (now "
-            f"{risk.failure_rate_per_hour:.2g})."
-        )
-    return Check(name="fatality_rate", passed=rate <= limit, value=rate, limit=limit, message=message)
+def rounded_down(value: float) -> float:
+    """To two digits, so that a figure which is offered as enough still is when it has been typed in."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / step) * step:.2g}")
 
 
 def percent(value: float, limit: float) -> str:

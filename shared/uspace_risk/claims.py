@@ -8,7 +8,18 @@ from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.registry import OperatorAuthorisation, Registry
 from uspace_risk.domain.result import Check, Risk
 
-_CLAIMS = ("sail", "containment", "mitigations", "residual_arc", "contingency", "vlos", "wind", "special_operation")
+_CLAIMS = (
+    "sail",
+    "containment",
+    "mitigations",
+    "residual_arc",
+    "residual_arc_ceiling_m",
+    "residual_arc_zones",
+    "contingency",
+    "vlos",
+    "wind",
+    "special_operation",
+)
 
 
 def claims_of(plan: Plan) -> list[str]:
@@ -45,6 +56,10 @@ def _beyond(plan: Plan, granted: OperatorAuthorisation, registry: Registry) -> I
             yield f"{name} {claimed} is above the authorised {allowed or 'none'}"
     if plan.residual_arc and (granted.residual_arc is None or plan.residual_arc < granted.residual_arc):
         yield f"residual_arc {plan.residual_arc} is not authorised"
+    if (plan.residual_arc_ceiling_m or 0) > granted.residual_arc_ceiling_m:
+        yield f"residual_arc_ceiling_m is above the authorised {granted.residual_arc_ceiling_m:g}"
+    if further := [name for name in plan.residual_arc_zones or () if name not in granted.residual_arc_zones]:
+        yield f"the residual_arc is not authorised in the zone '{further[0]}'"
     if plan.contingency != granted.contingency:
         yield "contingency differs from the authorised one"
     for name, claims, may in (

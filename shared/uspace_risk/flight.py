@@ -8,7 +8,7 @@ from uspace_risk.cumulative.booking import Booking
 from uspace_risk.domain.plan import Plan, Wind
 from uspace_risk.domain.policy import Policy
 from uspace_risk.geo.heights import above_the_ground
-from uspace_risk.geo.path import FlightPath, lay_out
+from uspace_risk.geo.path import FlightPath, from_the_ground, lay_out
 from uspace_risk.hazard.flight import Hazard, flight_hazard
 from uspace_risk.hazard.kernel import State, impact_kernel
 from uspace_risk.hazard.legs import wind_in_frame
@@ -29,6 +29,11 @@ class Setting:
     unsheltered: float | None
     warnings: list[str]
 
+    @property
+    def winds(self) -> list[Wind]:
+        """A declared wind that the policy does not trust can still count against the flight."""
+        return list(dict.fromkeys([self.wind, self.plan.wind or self.wind]))
+
 
 @dataclass(frozen=True)
 class Flight(Setting):
@@ -40,6 +45,9 @@ def set_out(plan: Plan, region: Region, now: datetime | None = None, wind: Wind 
     policy = region.policy
     grounded, warnings = above_the_ground(plan, region.heights)
     path = lay_out(grounded, region.grid, now or datetime.now(UTC))
+    if policy.airborne_ends == "add" and (ends := path.airborne_ends):
+        path = lay_out(from_the_ground(grounded, path), region.grid, path.start)
+        warnings.append(f"The plan {' and '.join(ends)} in the air, so the way from or to the ground was added.")
     wind = wind or (None if policy.registry_binding else plan.wind) or policy.wind
     unsheltered = _left_by_shelter(plan, path, wind, policy) if policy.shelter_factor else None
     ground = region.ground_for(path.start, path.end, plan.aircraft.mass_kg, unsheltered)

@@ -23,8 +23,6 @@ from uspace_risk.geo.heights import Heights
 from uspace_risk.population.ground import Edit, Ground
 from uspace_risk.population.map import PopulationMap
 
-_UNSHELTERED_UNDER_25_KG = 0.1
-
 
 @dataclass(frozen=True)
 class PopulationLayer:
@@ -80,6 +78,10 @@ class Region:
     def zones_of(self, kind: ZoneKind) -> list[tuple[ZoneProperties, BaseGeometry]]:
         return self._by_kind.get(kind, [])
 
+    @cached_property
+    def airspace_zones(self) -> list[Zone]:
+        return [zone for zone in self.zones if zone.properties.kind == "airspace"]
+
     @property
     def has_geozones(self) -> bool:
         return bool(self._geozones[0])
@@ -128,7 +130,16 @@ class Region:
 
     def ground_for(self, start: datetime, end: datetime, mass_kg: float, unsheltered: float | None = None) -> Ground:
         """The people under an aircraft during a flight."""
-        in_force = tuple(
+        return self._ground(self._maps_for(start, end), self._in_force(start, end), mass_kg >= HEAVY_KG, unsheltered)
+
+    def grounds_for_sora(self, start: datetime, end: datetime) -> tuple[Ground, ...]:
+        """The region's own map, then the same with the layers of those hours: a layer never lowers a class."""
+        layers = tuple(layer.population for layer in self.layers if layer.hours.spans(start, end))
+        choices = dict.fromkeys([(self.population,), (self.population, *layers)])
+        return tuple(self._ground(maps, self._in_force(start, end), False, None) for maps in choices)
+
+    def _in_force(self, start: datetime, end: datetime) -> tuple[str, ...]:
+        return tuple(
             zone.id
             for zone in self._editing
             if (
@@ -137,7 +148,6 @@ class Region:
                 else zone.properties.overlaps(start, end)
             )
         )
-        return self._ground(self._maps_for(start, end), in_force, mass_kg >= HEAVY_KG, unsheltered)
 
     @property
     def residents(self) -> Ground:
@@ -175,14 +185,15 @@ class Region:
             edits[zone.id] = Edit(shape, density, in_the_open=bool(people))
         policy, unsheltered_map = self.policy, self.unsheltered_map
 
-        @lru_cache(maxsize=8)
+        @lru_cache(maxsize=16)
         def ground(maps: tuple[PopulationMap, ...], zones: tuple[str, ...], heavy: bool, given: float | None) -> Ground:
-            share = given or policy.unsheltered_fraction or (1.0 if heavy else _UNSHELTERED_UNDER_25_KG)
+            share = given or policy.unsheltered_share(heavy)
+            by_place = None if given or (heavy and share == 1) else unsheltered_map
             make = Ground if zones else _shared_ground
-            return make(maps, share, tuple(edits[name] for name in zones), None if heavy or given else unsheltered_map)
+            return make(maps, share, tuple(edits[name] for name in zones), by_place, share if heavy else 0.0)
 
         return ground
 
 
 # Ground that no zone edits is the same in every version of a region, so a new version keeps its caches.
-_shared_ground = lru_cache(maxsize=8)(Ground)
+_shared_ground = lru_cache(maxsize=16)(Ground)

@@ -114,7 +114,7 @@ def test_flights_are_paged_and_searched_and_one_shows_its_footprint_checks_and_r
         expect(page.get_by_role("heading", name="no 13 +#?")).to_be_visible()
         expect(page.get_by_role("img", name="Fatality rate along the route")).to_be_visible()
         expect(page.locator(".leaflet-tooltip", has_text="10⁻¹¹")).to_be_visible()
-        expect(page.locator("li .badge", has_text="Passed")).to_have_count(7)
+        expect(page.locator("li .badge", has_text="Passed")).to_have_count(8)
         with page.context.expect_page() as opened:
             page.get_by_role("button", name="Open the report").click()
         expect(opened.value.locator("body")).to_contain_text("no 13 +#?")

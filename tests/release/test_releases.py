@@ -11,7 +11,9 @@ from tests.release.interfaces import breaks, interfaces
 from tests.support.plans import fields
 from tests.support.service import Clock
 from uspace_platform.store import audit
+from uspace_risk.assessment import MODEL_VERSION
 from uspace_services.ledger.repair import verify
+from uspace_services.ledger.replay import replay
 
 each_release = pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda p: p.name)
 
@@ -35,6 +37,11 @@ def test_its_data_directory_opens_whole(start, tmp_path, release):
         assert verify(api.records, "default").clean
         with api.records.database.reading(snapshot=True) as connection:
             assert audit.verify(connection).intact
+        for decision in replay(api.records, "flight"):
+            changed = decision.model_then != MODEL_VERSION
+            assert ("The model has changed since" in decision.note) == changed == bool(decision.differences)
+            assert decision.decision == decision.decision_now == "approved"
+        assert api.http.get("/v1/flights/flight/report").status_code == 200
 
 
 @pytest.mark.parametrize(

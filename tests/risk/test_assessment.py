@@ -9,10 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.plans import HOME, QUAD, at, check, even, example, failed, mapped, plan, point_hazard, zone
+from tests.support.plans import HOME, NOON, QUAD, at, check, even, example, failed, mapped, plan, point_hazard, zone
 from uspace_risk import Hours, InputError, Plan, Policy, PopulationLayer, Region, Registry, assess, described_population
-
-NOON = "2027-06-01T12:00:00Z"
 
 
 @pytest.mark.parametrize(
@@ -24,6 +22,7 @@ def test_the_examples_over_cologne(cologne, name, fatalities, within, peak, fail
     assert (result.sora.igrc, result.sora.final_grc, result.sora.sail, failed(result)) == (6, 4, "III", fails)
     assert result.risk.expected_fatalities == pytest.approx(fatalities, rel=within)
     assert result.risk.rate_per_hour.peak == pytest.approx(peak, rel=0.1)
+    assert check(result, "fatality_rate").value == result.envelope.worst_rate_per_hour > result.risk.rate_per_hour.peak
 
 
 def one_full_cell(east, north):
@@ -56,7 +55,7 @@ def test_an_assembly_counts_only_in_its_hours_and_has_no_shelter():
 
 def test_a_large_assembly_within_1_km_raises_containment():
     near, far = (
-        assess(plan(), even(100, [zone("fair", 0, y, 300, y + 300, kind="assembly", people=50_000)]))
+        assess(plan(sail="II"), even(100, [zone("fair", 0, y, 300, y + 300, kind="assembly", people=50_000)]))
         for y in (900, 1200)
     )
     assert (near.sora.containment, failed(near), far.sora.containment) == ("medium", {"containment"}, "low")
@@ -97,8 +96,9 @@ def test_the_policy_chooses_the_methods_and_all_are_shown():
 
 
 def test_descriptors_stand_in_for_a_map():
-    words = ("remote", "lightly_populated", "suburban", "low_density_metropolitan", "high_density_metropolitan")
-    assert [assess(plan(), Region(described_population(word, *HOME))).sora.igrc for word in words] == [2, 3, 4, 5, 6]
+    classes = {"remote": 2, "lightly_populated": 3, "sparsely_populated": 4, "suburban": 5}
+    classes |= {"low_density_metropolitan": 5, "high_density_metropolitan": 6}
+    assert {word: assess(plan(), Region(described_population(word, *HOME))).sora.igrc for word in classes} == classes
 
 
 def test_outside_sora_is_null_and_rejected():
@@ -218,6 +218,8 @@ def binding(density=100):
         {"sail": "IV"},
         {"containment": "high"},
         {"residual_arc": "a"},
+        {"residual_arc_ceiling_m": 200},
+        {"residual_arc_zones": ["ctr"]},
         {"mitigations": {"m2": "high"}},
         {"special_operation": True},
         {"operator": "other"},

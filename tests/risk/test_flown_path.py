@@ -82,7 +82,8 @@ def test_flying_at_half_the_speed_takes_more_risk_and_a_flight_around_the_town_l
 
 
 def test_a_position_is_placed_in_its_volume_in_height_and_in_time():
-    corridor = Corridor(assess_flight(plan(), REGION).volumes, 10, 300)  # 10 m, then 33.5 m, then 103.4 m
+    envelope = assess_flight(plan(), REGION).envelope
+    corridor = Corridor(replace(envelope.volumes, buffers=envelope.planned), 10, 300)  # 10, then 33.5, then 103.4 m
     areas = [
         corridor.fit(Fix(50.0, 750.0, y, h)).area
         for y, h in ((9.0, 85.0), (12.0, 80.0), (0.0, 95.0), (45.0, 80.0), (150.0, 80.0), (0.0, 110.0))

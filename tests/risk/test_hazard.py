@@ -57,7 +57,7 @@ def test_the_footprints_integral_is_rate_by_time_by_area_by_lethality(name):
         plan((0, 0, 0), (0, 0, 60), (800, 0, 140), (800, 900, 140), aircraft=QUAD | {"failure_modes": {name: mode}}),
         region,
     )
-    seconds = (60 + math.hypot(800, 80) + 900) / 15
+    seconds = 60 / 3 + (math.hypot(800, 80) + 900) / 15
     assert flight.booking.footprint.against(region.residents)[2].sum() == pytest.approx(
         mode["rate_per_hour"] * seconds / 3600 * 2.8, rel=1e-3
     )
@@ -126,6 +126,8 @@ def test_shelter_follows_the_mass_the_policy_or_the_lethality_curve():
         )
 
     assert (share(), share(25), share(unsheltered_fraction=0.3)) == pytest.approx((0.1, 1, 0.3), rel=1e-3)
+    heavy = [{"unsheltered_fraction": 0.2}, {"unsheltered_fraction_heavy": 0.5}, {"unsheltered_fraction_heavy": 0.05}]
+    assert [share(25, **policy) for policy in heavy] == pytest.approx([1, 0.5, 0.1], rel=1e-3)
     flight = plan(
         aircraft=QUAD | {"failure_modes": {"gaussian": {"rate_per_hour": 1e-4, "sd_m": 20, "critical_area_m2": 1}}}
     )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from uspace_risk import InputError, igrc_by_formula, igrc_by_table, osos_for, sail_for
 from uspace_risk.domain.plan import Mitigations
 from uspace_risk.sora import air_class, containment, ground_class
-from uspace_risk.sora.density import window_for
+from uspace_risk.sora.windows import window_for
 
 SAILS = ("I", "II", "III", "IV", "V", "VI")
 LEVEL = {"L": "low", "M": "medium", "H": "high", "N": "none"}
@@ -144,9 +144,11 @@ def test_air_risk_tree():
     assert "".join(map(air_class.within_sight, "abcd")) == "abbc"
 
 
-def test_the_window_follows_table_11():
+def test_the_window_follows_annex_fs_table_11_or_easas_table_4():
     heights = (152, 153, 304, 914, 1524, 3048, 6096, 18_288)
-    assert [window_for(height) for height in heights] == [200, 500, 500, 1000, 2000, 4000, 5000, 10_000]
+    assert [window_for(height, "jarus") for height in heights] == [200, 500, 500, 1000, 2000, 4000, 5000, 10_000]
+    assert [window_for(height, "easa") for height in heights] == [200, 400, 400, 2000, 2000, 4000, 5000, 10_000]
+    assert [window_for(height, "easa") for height in (305, 306, 762, 763)] == [400, 1000, 1000, 2000]
 
 
 def test_mitigations_cannot_go_under_the_controlled_area():

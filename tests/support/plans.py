@@ -2,7 +2,7 @@
 
 import json
 import math
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,6 +21,7 @@ DATA = ROOT.parent / "shared" / "data"
 COLOGNE = "population/cologne_zensus2011_100m.tif"
 HOME = (52.0, 5.0)
 OLD_TOWN = (50.9375, 6.95)
+NOON = "2027-06-01T12:00:00Z"
 EARTH = pyproj.Geod(ellps="WGS84")
 
 
@@ -35,6 +36,7 @@ def example(name):
 
 
 QUAD = example("rhine")["aircraft"]
+WING = {"type": "fixed_wing", "mass_kg": 12, "dimension_m": 2.5, "max_speed_ms": 30, "cruise_speed_ms": 22}
 
 
 def point_hazard(rate=1e-4, sd_m=20):
@@ -108,6 +110,14 @@ def states(way, start, speed_ms=15.0):
         | {name: float(np.interp(t, times, [p[name] for p in way])) for name in ("lat", "lon", "height_m")}
         for t in [*np.arange(0, times[-1] - 0.01), times[-1]]
     ]
+
+
+def later(seconds):
+    return (datetime.fromisoformat(NOON) + timedelta(seconds=seconds)).isoformat()
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
 
 
 def check(result, name):

@@ -73,7 +73,9 @@ def impacts(plan, name, count, seed=0, sobol=False):
     for before, point in zip([way[0], *way], way, strict=False):
         place = complex(*plane(point["lon"], point["lat"]))
         metres = np.hypot(abs(place - places[-1]), point["height_m"] - heights[-1])
-        for seconds in (metres / before.get("speed_ms", aircraft["cruise_speed_ms"]), point.get("hold_s", 0)):
+        climbing_s = 0 if "speed_ms" in before else abs(point["height_m"] - heights[-1]) / 3  # a multirotor's 3 m/s
+        flying_s = max(climbing_s, metres / before.get("speed_ms", aircraft["cruise_speed_ms"]))
+        for seconds in (flying_s, point.get("hold_s", 0)):
             if seconds > 1e-6:
                 times, places, heights = [*times, times[-1] + seconds], [*places, place], [*heights, point["height_m"]]
     when = draws.uniform() * times[-1]

@@ -45,9 +45,9 @@ def _assess(event: FlightSubmitted, region: Region, version: int) -> FlightAsses
         assessment = assess_flight(Plan.parse(event.plan), region, event.now, event.ussp)
     except InputError as error:
         return FlightAssessed(**known, result=Result.refusal(event.plan.get("id"), "plan", str(error)))
-    if assessment.flight is None or (volumes := assessment.volumes) is None:
+    if assessment.flight is None or (envelope := assessment.envelope) is None:
         return FlightAssessed(**known, result=assessment.result)
-    path, policy = assessment.flight.path, region.policy
+    path, volumes = envelope.path, envelope.volumes
     margin = max(volumes.footprint_m, volumes.operational_m + ASSEMBLIES_WITHIN_M)
     west, south, east, north = path.bounds
     return FlightAssessed(
@@ -55,9 +55,7 @@ def _assess(event: FlightSubmitted, region: Region, version: int) -> FlightAsses
         result=assessment.result,
         booking=PackedBooking.of(assessment.flight.booking),
         thresholds=Thresholds(
-            horizontal_m=volumes.half_width_m,
-            vertical_m=min(policy.vertical_tolerance_m, volumes.buffers.contingency_height_m - path.top_m),
-            time_s=policy.time_tolerance_s,
+            horizontal_m=envelope.half_width_m, vertical_m=envelope.vertical_m, time_s=envelope.time_s
         ),
         bounds=(west - margin, south - margin, east + margin, north + margin),
     )

@@ -120,7 +120,7 @@ def rate_map(
         "height_reference": "agl",
     }
     setting = set_out(parse_plan(fields, region.aircraft), region)
-    speed = setting.plan.aircraft.cruise_speed_ms or setting.plan.aircraft.max_speed_ms
+    speed = setting.plan.aircraft.usual_speed_ms
     rates = RateMap(
         setting.modes, setting.wind, setting.path.legs[0].north, speed, height, whole.cell_m, setting.ground
     )
@@ -174,7 +174,7 @@ def hub(
             "speed_ms": speed,
             "critical_area_m2": critical_area,
             "elos_per_hour": elos,
-            "unsheltered_fraction": policy.unsheltered_fraction or 0.1,
+            "unsheltered_fraction": policy.unsheltered_share(heavy=False),
             "collective_risk_limit": policy.collective_risk_limit,
             "individual_risk_limit": policy.individual_risk_limit,
         }

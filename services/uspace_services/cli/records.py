@@ -181,10 +181,8 @@ def replay_decision(
     if as_json:
         print_json([one.model_dump(mode="json") for one in replays])
     for one in () if as_json else replays:
-        out.print(
-            f"{one.purpose} on {one.decided_at:%Y-%m-%d %H:%M}, {one.decision}: "
-            f"{'DIFFERS' if one.differences else 'the same result'}"
-        )
+        verdict = one.note or ("DIFFERS" if one.differences else "the same result")
+        out.print(f"{one.purpose} on {one.decided_at:%Y-%m-%d %H:%M}, {one.decision}: {verdict}")
         for difference in one.differences:
             out.print(f"  {plain(difference)}")
     raise Exit(FAILED if any(one.differences for one in replays) else 0)

@@ -38,9 +38,8 @@ def prepare(records: Records, stored: StoredLedger, event: RegionChangeRequested
     region = records.regions.build(config)
     differing = {name for name in before.zones | config.zones if before.zones.get(name) != config.zones.get(name)}
     changed = [(r, zone) for r in (old, region) for zone in r.zones if zone.id in differing]
-    everywhere = (
-        old.versions["population"] != region.versions["population"]
-        or old.policy.unsheltered_fraction != region.policy.unsheltered_fraction
+    everywhere = old.versions["population"] != region.versions["population"] or any(
+        old.policy.unsheltered_share(heavy) != region.policy.unsheltered_share(heavy) for heavy in (False, True)
     )
     boxes = [r.shapes[zone.id].bounds for r, zone in changed if zone.properties.kind in _COUNTED_KINDS]
     scratch, tallies = Ledger(region), []

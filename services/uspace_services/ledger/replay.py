@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from uspace_platform.runtime import Records
 from uspace_platform.tables import decisions, flights
-from uspace_risk.assessment import assess_flight
+from uspace_risk.assessment import MODEL_VERSION, assess_flight
 from uspace_risk.cumulative.budget import budgets_of
 from uspace_risk.domain.base import Record
 from uspace_risk.domain.plan import Plan
@@ -28,6 +28,12 @@ class Replay(Record):
     decided_at: datetime
     decision: str
     differences: list[str]
+    model_then: str | None = None
+    """The version of the risk model that decided. Null if the flight could not be assessed."""
+    model_now: str = MODEL_VERSION
+    decision_now: str | None = None
+    note: str = ""
+    """Says so if the model has changed since."""
 
 
 def replay(records: Records, flight: str, ussp: str | None = None) -> list[Replay]:
@@ -58,12 +64,22 @@ def _replay_one(row: Any, region: Region) -> Replay:
     )
     wording: Any = {"warnings": True, "assumptions": True, "checks": {"__all__": {"message"}}}
     differences = _differences("", *(result.model_dump(mode="json", exclude=wording) for result in (recorded, again)))
+    then, note = recorded.versions.model if recorded.versions else None, ""
+    if then not in (None, MODEL_VERSION):
+        note = (
+            f"The model has changed since: version {then} decided, and this is version {MODEL_VERSION}. Differences "
+            f"are to be expected, and do not show that the record was altered: 'audit verify' checks that. Today the "
+            f"plan would be {again.decision}."
+        )
     return Replay(
         key=row.key,
         purpose=row.purpose,
         decided_at=row.decided_at,
         decision=recorded.decision,
         differences=list(differences),
+        model_then=then,
+        decision_now=again.decision,
+        note=note,
     )
 
 
@@ -79,6 +95,9 @@ def _differences(path: str, recorded: Any, again: Any) -> Iterator[str]:
     if isinstance(recorded, dict) and isinstance(again, dict):
         for name in recorded | again:
             yield from _differences(f"{path}.{name}".lstrip("."), recorded.get(name), again.get(name))
+    elif path == "checks" and len(recorded) != len(again):
+        then, now = ({f"{c['name']} {c['zone_id'] or ''}".strip(): c for c in checks} for checks in (recorded, again))
+        yield from _differences(path, then, now)
     elif isinstance(recorded, list) and isinstance(again, list) and len(recorded) == len(again):
         for index, pair in enumerate(zip(recorded, again, strict=True)):
             yield from _differences(f"{path}[{index}]", *pair)

@@ -14,11 +14,12 @@ from uspace_platform.store.flights import about_flight, plan_of
 from uspace_risk.arrays import Floats
 from uspace_risk.domain.result import Result
 from uspace_risk.domain.telemetry import State
+from uspace_risk.envelope import Passage
 from uspace_risk.errors import InputError
 from uspace_risk.flight import fly_in, set_out
 from uspace_risk.geo.grid import REACH_M
 from uspace_risk.geo.heights import takeoff_of
-from uspace_risk.geozones import Passage, passes_through
+from uspace_risk.geozones import passes_through
 from uspace_risk.region import Region
 from uspace_risk.sora.buffers import Buffers
 from uspace_risk.sora.volumes import Volumes

@@ -1,5 +1,11 @@
 """A flight's air risk, by whichever models the region has data for."""
 
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import shapely
 
@@ -9,11 +15,13 @@ from uspace_risk.checks import times
 from uspace_risk.domain.air_traffic import AirTraffic
 from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.result import AirRisk, Check
+from uspace_risk.envelope import Envelope
 from uspace_risk.geo.grid import Grid
-from uspace_risk.geo.path import FlightPath
+from uspace_risk.geo.path import FlightPath, Leg
 from uspace_risk.region import Region
 
 _NOT_ASSESSED = AirRisk()
+_MOST_RINGS = 4
 _FIFTHS = (np.arange(5) + 0.5) / 5
 
 
@@ -70,18 +78,34 @@ def _conflicts(path: FlightPath, grid: Grid, intensity: IntensityMap) -> float |
     return None if np.isnan(total) else total / path.duration_s
 
 
-def air_risk_check(air: AirRisk, limit: float) -> Check:
-    rate = air.fatalities_per_hour
+def _shifted(envelope: Envelope) -> Iterator[FlightPath]:
+    """The path at the middle and the edges of its band of heights, all over its corridor."""
+    path, half_width_m, vertical_m = envelope.path, envelope.half_width_m, envelope.vertical_m
+    rings = min(_MOST_RINGS, math.ceil(2 * half_width_m / CELL_M))
+    offsets = [cmath.rect(half_width_m * n / rings, math.tau * k / 8) for n in range(1, rings + 1) for k in range(8)]
+    for aside, up in product([0j, *offsets], (-vertical_m, 0.0, vertical_m)):
+        east, north = aside.real, aside.imag
+        legs = (
+            Leg(x0 + east, y0 + north, max(0.0, h0 + up), x1 + east, y1 + north, max(0.0, h1 + up), *rest)
+            for x0, y0, h0, x1, y1, h1, *rest in path.legs
+        )
+        blocks = (b._replace(low_m=max(0.0, b.low_m + up), high_m=max(0.0, b.high_m + up)) for b in path.blocks)
+        yield replace(path, legs=tuple(legs), blocks=tuple(blocks))
+
+
+def air_risk_check(envelope: Envelope, region: Region, limit: float) -> Check:
+    found = [air_risk(path, envelope.plan.aircraft, region).fatalities_per_hour for path in _shifted(envelope)]
+    rate = None if None in found else max(one or 0.0 for one in found)
     if rate is None:
         message = (
             "The policy limits the air risk, and it is not assessed: the region's traffic data does not "
-            "cover this place or height. Fly within the data."
+            "cover every place and height that the approval would reach. Fly within the data."
         )
     elif rate > limit:
         message = (
-            f"The air risk is {rate:.2g} fatalities per hour, {times(rate, limit)} the limit of "
+            f"The air risk is {rate:.2g} fatalities per hour at worst, {times(rate, limit)} the limit of "
             f"{limit:g}. Fly lower, or farther from the traffic."
         )
     else:
-        message = f"The air risk is {rate:.2g} fatalities per hour."
+        message = f"The air risk is {rate:.2g} fatalities per hour at worst."
     return Check(name="air_risk", passed=rate is not None and rate <= limit, value=rate, limit=limit, message=message)

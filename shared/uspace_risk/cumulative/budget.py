@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from uspace_risk.checks import percent, times
+from uspace_risk.checks import lower_failure_rate, percent, times
 from uspace_risk.cumulative.cover import Cover
 from uspace_risk.domain.policy import BudgetMode
-from uspace_risk.domain.result import Check, Location
+from uspace_risk.domain.result import Check, Location, Risk
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.region import Region
 
@@ -64,7 +64,7 @@ class Use(NamedTuple):
     def is_over(self) -> bool:
         return self.value > self.limit
 
-    def check(self, special: bool, room_returns: str) -> Check:
+    def check(self, special: bool, room_returns: str, risk: Risk | None) -> Check:
         passed = not self.is_over or special or self.budget.mode == "monitor"
         subject = {
             "individual_risk": f"The year's individual risk in {self.budget.label}",
@@ -82,7 +82,10 @@ class Use(NamedTuple):
             if passed:
                 message += "A special operation is booked all the same." if special else "The limit is only monitored."
             elif self.own > self.limit:
-                message += "This flight alone is too much: it needs a lower failure rate, less time or another route."
+                message += "This flight alone is too much, so it needs less time there or a safer aircraft."
+                if risk and self.value - self.own < 0.01 * self.limit:  # or else others' flights decide what fits
+                    excess = self.own / (0.99 * self.limit)
+                    message += " " + lower_failure_rate(risk.failure_rate_per_hour, risk.failure_rate_from_sail, excess)
             else:
                 message += (
                     "A route clear of that place would pass." if self.place else "A route over fewer people may pass."

@@ -136,7 +136,8 @@ class Ledger:
                 # Every budget that is over, or else the fullest.
                 for use in [use for use in named if use.is_over] or named[:1]:
                     refused = use.is_over and not special and use.budget.mode == "enforce"
-                    checks.append(use.check(special, room_returns(use) if refused and use.own <= use.limit else ""))
+                    when = room_returns(use) if refused and use.own <= use.limit else ""
+                    checks.append(use.check(special, when, result.risk))
                     if use.is_over and not refused:
                         warnings.append(checks[-1].message)
             result = result.with_checks(checks).model_copy(update={"warnings": [*result.warnings, *warnings]})

@@ -1,5 +1,6 @@
 """An aircraft and the ways in which it can fail."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
@@ -8,6 +9,17 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from uspace_risk.domain.base import Document, Number, Probability, Text
 
 AircraftType = Literal["multirotor", "helicopter", "fixed_wing", "vtol", "lighter_than_air"]
+
+GRAVITY_MS2 = 9.81
+
+# Climb and descent in m/s, for an aircraft that states none. They are this project's assumption.
+VERTICAL_RATES_MS: dict[AircraftType, tuple[float, float]] = {
+    "multirotor": (3.0, 3.0),
+    "helicopter": (3.0, 3.0),
+    "fixed_wing": (3.0, 3.0),
+    "vtol": (2.5, 2.0),
+    "lighter_than_air": (1.0, 1.0),
+}
 
 
 class Normal(Document):
@@ -107,6 +119,24 @@ class Aircraft(Document):
     fuel_kg: Annotated[Number, Field(gt=0, le=50_000)] | None = None
     """Liquid fuel on board, for the deflagration area."""
     failure_modes: FailureModes | None = None
+    climb_rate_ms: Speed | None = None
+    """The fastest that it climbs. Default: by type, on legs with no speed of their own."""
+    descent_rate_ms: Speed | None = None
+    """The fastest that it descends, with the same default."""
+    max_wind_ms: Annotated[Number, Field(gt=0, le=60)] | None = None
+    """The strongest wind that it may fly in."""
+
+    @property
+    def usual_speed_ms(self) -> float:
+        """On a leg with no speed of its own."""
+        return self.cruise_speed_ms or self.max_speed_ms
+
+    def seconds_to_fly(self, length_m: float, rise_m: float, speed_ms: float | None) -> float:
+        """A straight leg at its own speed if it has one, and no faster than the aircraft climbs or descends."""
+        rate = self.climb_rate_ms if rise_m > 0 else self.descent_rate_ms
+        if rate is None:
+            rate = speed_ms or VERTICAL_RATES_MS[self.type][0 if rise_m > 0 else 1]
+        return max(math.hypot(length_m, rise_m) / (speed_ms or self.usual_speed_ms), abs(rise_m) / rate)
 
     @model_validator(mode="after")
     def _cruises_within_its_maximum(self) -> Self:

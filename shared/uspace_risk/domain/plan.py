@@ -1,10 +1,11 @@
 """A flight plan."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from uspace_risk.domain.aircraft import Aircraft, Speed
+from uspace_risk.domain.aircraft import GRAVITY_MS2, Aircraft, Speed
 from uspace_risk.domain.base import (
     Arc,
     Document,
@@ -28,6 +29,10 @@ Height = Annotated[Number, Field(ge=-500, le=MAX_HEIGHT_M)]
 Distance = Annotated[Number, Field(ge=0, le=10_000)]
 HeightReference = Literal["agl", "takeoff", "amsl", "wgs84"]
 Flag = Annotated[bool, Field(strict=True)]
+ArcCeiling = Annotated[Number, Field(gt=0, le=MAX_HEIGHT_M)]
+ArcZones = Annotated[tuple[Identifier, ...], Field(max_length=1000)]
+
+RESIDUAL_ARC_CEILING_M = 150.0  # SORA's Annex C
 
 
 class Place(Document):
@@ -52,6 +57,10 @@ class Waypoint(Place):
     """In place of the plan's, for this point."""
     fixed: Flag = False
     """A safer route must pass here too, as it must through the ends and the holds."""
+
+    def seconds_on(self, aircraft: Aircraft, length_m: float, rise_m: float) -> float:
+        """How long the leg that leaves this point takes."""
+        return aircraft.seconds_to_fly(length_m, rise_m, self.speed_ms)
 
 
 class TakeOff(Place):
@@ -92,6 +101,11 @@ class Wind(Document):
     from_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
     """Clockwise from true north. Left out, the wind comes from any direction."""
     direction_sd_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+
+    @property
+    def strongest_ms(self) -> float:
+        """Its distribution is cut here."""
+        return self.speed_ms + 3 * self.speed_sd_ms
 
 
 class Mitigations(Document):
@@ -138,6 +152,9 @@ class Contingency(Document):
     """Default: the parachute failure mode's terminal sink rate."""
     glide_ratio: Annotated[Number, Field(ge=0.1, le=60)] | None = None
     """Default: the glide failure mode's `ratio`."""
+
+    def turn_radius_m(self, speed_ms: float) -> float:
+        return speed_ms**2 / (GRAVITY_MS2 * math.tan(math.radians(self.roll_deg)))
 
 
 class Declaration(Document):
@@ -187,6 +204,11 @@ class Plan(Document):
     containment: Robustness = "low"
     """What the operator is authorised for."""
     residual_arc: Arc | None = None
+    """From the operator's authorisation. It holds only in the air that it was granted for."""
+    residual_arc_ceiling_m: ArcCeiling | None = None
+    """The highest planned height that it was granted for. Default: the registry's, or 150 m."""
+    residual_arc_zones: ArcZones | None = None
+    """The ids of the `airspace` zones that it was granted for. Default: the registry's, or none."""
     vlos: Flag = False
     """Flown within visual line of sight."""
     mitigations: Mitigations = Mitigations()
@@ -205,6 +227,8 @@ class Plan(Document):
             raise ValueError("give either a route (a list of points with lat, lon and height_m) or volumes")
         if self.volumes and self.start:
             raise ValueError("volumes carry their own times; remove start")
+        if self.residual_arc is None and (self.residual_arc_ceiling_m or self.residual_arc_zones):
+            raise ValueError("residual_arc_ceiling_m and residual_arc_zones say where a residual_arc holds; give it")
         for index, point in enumerate(self.route):
             if point.speed_ms is not None and point.speed_ms > self.aircraft.max_speed_ms:
                 raise ValueError(

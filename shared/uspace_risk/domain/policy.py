@@ -15,6 +15,7 @@ IgrcMethod = Literal["table", "formula", "trade_offs"]
 Lethality = Literal["shelley", "certain", "dalamagkidis_2008", "dalamagkidis_later"]
 
 HEAVY_KG = 25.0  # from here up an aircraft is taken to penetrate buildings (SORA 2.5 Annex B)
+_UNSHELTERED_UNDER_25_KG = 0.1
 
 
 class Policy(Document):
@@ -39,7 +40,9 @@ class Policy(Document):
     hours_above_limit_alert: Limit = 1.0
     """An operator's hours a year above the fatality rate limit that raise an alert (Annex F 3.3.2)."""
     unsheltered_fraction: Annotated[Number, Field(gt=0, le=1)] | None = None
-    """Default: 0.1 under 25 kg, and 1 from there up."""
+    """The share of people with no shelter from an aircraft under 25 kg. Default: 0.1."""
+    unsheltered_fraction_heavy: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The same from 25 kg up, and never less than for a lighter aircraft. Default: 1."""
     lethality: Lethality = "shelley"
     """The curve on impact energy: `shelley`, `certain`, `dalamagkidis_2008` or `dalamagkidis_later`."""
     shelter_factor: Annotated[Number, Field(ge=0.01, le=50)] | None = None
@@ -56,6 +59,8 @@ class Policy(Document):
     """How far a flight may be off its planned height."""
     time_tolerance_s: Annotated[Number, Field(gt=0, le=3600)] = 300.0
     """How far a flight may be off its planned time."""
+    airborne_ends: Literal["warn", "add", "reject"] = "warn"
+    """For a plan that begins or ends in the air: `warn`, `add` the climb and descent, or `reject` it."""
     urban_density_per_km2: Limit = 300.0
     """Ground counts as urban for the air risk class from this density over 1 km."""
     unknown_share_warning: Probability = 0.001
@@ -74,12 +79,17 @@ class Policy(Document):
     air_risk_limit_per_hour: Limit | None = None
     """On fatalities in mid-air collisions. With it, a flight whose air risk cannot be assessed is rejected."""
 
+    def unsheltered_share(self, heavy: bool) -> float:
+        light = self.unsheltered_fraction or _UNSHELTERED_UNDER_25_KG
+        return max(light, self.unsheltered_fraction_heavy or 1.0) if heavy else light
+
     @model_validator(mode="after")
     def _counts_shelter_once(self) -> Self:
         if self.lethality.startswith("dalamagkidis") != (self.shelter_factor is not None):
             raise ValueError("shelter_factor is needed by Dalamagkidis's lethality curves, and by no other")
-        if self.shelter_factor is not None and self.unsheltered_fraction is not None:
-            raise ValueError("Dalamagkidis's curves hold shelter already; remove unsheltered_fraction")
+        for name in ("unsheltered_fraction", "unsheltered_fraction_heavy"):
+            if self.shelter_factor is not None and getattr(self, name) is not None:
+                raise ValueError(f"Dalamagkidis's curves hold shelter already; remove {name}")
         if self.lethality == "dalamagkidis_2008" and (self.shelter_factor or 0) > 1:
             raise ValueError("the 2008 curve takes a shelter_factor up to 1")
         return self

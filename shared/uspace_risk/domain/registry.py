@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.base import Arc, Document, Robustness, Sail, Slug, Text
-from uspace_risk.domain.plan import Contingency, Flag, Mitigations
+from uspace_risk.domain.plan import RESIDUAL_ARC_CEILING_M, ArcCeiling, ArcZones, Contingency, Flag, Mitigations
 
 
 class OperatorAuthorisation(Document):
@@ -18,6 +18,10 @@ class OperatorAuthorisation(Document):
     containment: Robustness = "low"
     mitigations: Mitigations = Mitigations()
     residual_arc: Arc | None = None
+    residual_arc_ceiling_m: ArcCeiling = RESIDUAL_ARC_CEILING_M
+    """The highest planned height at which the residual ARC holds."""
+    residual_arc_zones: ArcZones = ()
+    """The ids of the `airspace` zones in which it holds."""
     contingency: Contingency = Contingency()
     vlos: Flag = False
     special_operations: Flag = False

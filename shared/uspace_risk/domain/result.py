@@ -35,6 +35,15 @@ class ClassStretch(Record):
     max_density_per_km2: float
 
 
+class TimeOfDay(Record):
+    """What the layers for the flight's hours show. It is evidence for M1(B), and lowers no class by itself."""
+
+    max_density_per_km2: float
+    bands_lower: int
+    """Rows of the iGRC table below the one that set the class."""
+    supports_m1b: Robustness | None
+
+
 class Sora(Record):
     """The SORA steps. A value is null where its table has no entry."""
 
@@ -79,6 +88,11 @@ class Sora(Record):
     contingency_height_m: float
     buffer_method: str
     ground_risk_buffer_m: float
+    """This and the contingency height are for the planned heights. The checks use the envelope's."""
+    certified_category: bool = False
+    """The flight is outside the specific category, and so has no SAIL."""
+    time_of_day: TimeOfDay | None = None
+    """Where layers cover all of the flight's time."""
 
 
 class RatePerHour(Record):
@@ -99,6 +113,21 @@ class Risk(Record):
     unknown_ground_share: float
     """The share of the footprint that falls on unknown ground."""
     seconds_above_rate_limit: float
+    failure_rate_from_sail: Sail | None = None
+    """The SAIL that the failure rate is assumed from, where the aircraft gives no failure modes."""
+
+
+class GrantedEnvelope(Record):
+    """What an approval of the plan grants. The checks hold for every flight inside it."""
+
+    horizontal_m: float
+    vertical_m: float
+    time_s: float
+    contingency_height_m: float
+    """Of the highest flight inside it, as is the buffer."""
+    ground_risk_buffer_m: float
+    worst_rate_per_hour: float
+    worst_rate_at: Location
 
 
 class Versions(Record):
@@ -150,6 +179,8 @@ class GeozoneMet(Record):
     kind: str
     reason: str | None
     at: Location
+    beneath_an_end: bool = False
+    """Met on the way between the ground and an end of the route."""
 
 
 class Alternative(Record):
@@ -169,6 +200,8 @@ class Findings(Record):
     sora: Sora | None = None
     """Null if the flight could not be assessed."""
     risk: Risk | None = None
+    """Of the route as given."""
+    envelope: GrantedEnvelope | None = None
     shelley: Shelley | None = None
     air_risk: AirRisk | None = None
     geozones: list[GeozoneMet] = []

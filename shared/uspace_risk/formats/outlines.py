@@ -28,7 +28,7 @@ def outlines(volumes: Volumes) -> list[Outline]:
         Outline("Adjacent Area", "#4477aa", volumes.adjacent_limit, None),
         Outline("Ground Risk Buffer", "#cc3311", volumes.footprint, None),
         Outline("Contingency Volume", "#ddaa33", volumes.operational_volume, volumes.buffers.contingency_height_m),
-        Outline("Flight Geography", "#228833", volumes.flight_geography, volumes.path.top_m),
+        Outline("Flight Geography", "#228833", volumes.flight_geography, volumes.path.top_m + volumes.headroom_m),
     ]
 
 

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
+from pydantic import Field
 
 from uspace_risk.arrays import Floats
+from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.plan import HeightReference, Place, Plan, Volume, Waypoint
 from uspace_risk.errors import InputError
 from uspace_risk.geo.grid import WGS84
@@ -64,6 +67,15 @@ class Heights:
         return float(ground.min()), float(ground.max())
 
 
+class _OverTerrain(Waypoint):
+    """A point on a leg that is straight in the air. Where the ground falls away, the aircraft does not climb."""
+
+    leg_s: float = Field(exclude=True)
+
+    def seconds_on(self, aircraft: Aircraft, length_m: float, rise_m: float) -> float:
+        return self.leg_s
+
+
 def _known(surface: Surface, name: str, lon: Floats, lat: Floats) -> Floats:
     values = surface.at(lon, lat)
     if (unknown := np.flatnonzero(np.isnan(values))).size:
@@ -115,17 +127,18 @@ def _over_terrain(plan: Plan, references: list[HeightReference], heights: Height
     for reference in sorted(set(references)):
         chosen = np.array(references) == reference
         above[chosen] -= heights.ground(reference, lon[chosen], lat[chosen], takeoff)
-    cruise = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
     for index, point in enumerate(route):
         _require_above(above[index], index, point.lat, point.lon)
         point = point.model_copy(update={"height_m": max(0.0, float(above[index])), "height_reference": None})
         if index + 1 == len(route) or references[index] == references[index + 1] == "agl":
             yield point
         else:
-            yield from _leg(point, route[index + 1], above[index : index + 2], point.speed_ms or cruise, heights, index)
+            yield from _leg(point, route[index + 1], above[index : index + 2], plan.aircraft, heights, index)
 
 
-def _leg(a: Waypoint, b: Waypoint, ends: Floats, speed: float, heights: Heights, index: int) -> Iterator[Waypoint]:
+def _leg(
+    a: Waypoint, b: Waypoint, ends: Floats, aircraft: Aircraft, heights: Heights, index: int
+) -> Iterator[Waypoint]:
     length = WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
     steps = min(_MOST_SAMPLES, math.ceil(2 * length / (heights.terrain.cell_m if heights.terrain else 1e9)))
     if steps < 2:
@@ -139,15 +152,12 @@ def _leg(a: Waypoint, b: Waypoint, ends: Floats, speed: float, heights: Heights,
     _require_above(above[lowest], index, lat[lowest], lon[lowest])
     profile = shapely.simplify(shapely.LineString(np.column_stack([shares * length, above])), _PROFILE_TOLERANCE_M)
     kept = np.rint(shapely.get_coordinates(profile)[:, 0] / length * steps).astype(int).tolist()
-    above, seconds = above.clip(0), math.hypot(length, last - first) / speed
+    above, seconds = above.clip(0), a.seconds_on(aircraft, length, last - first)
     for i, j in pairwise(kept):
-        # The speed that keeps the leg's time, now that its climbs are relative to the ground.
-        values = {
-            "height_m": float(above[i]),
-            "speed_ms": math.hypot((j - i) * length / steps, above[j] - above[i]) / (seconds * (j - i) / steps),
-        }
+        values: dict[str, Any] = {"height_m": float(above[i]), "leg_s": seconds * (j - i) / steps}
         later = {"lon": float(lon[i]), "lat": float(lat[i]), "hold_s": 0.0, "fixed": False}
-        yield a.model_copy(update=values | later if i else values)
+        values |= later if i else {}
+        yield _OverTerrain.model_construct(**a.to_dict() | values)
 
 
 def _require_above(height_m: float, index: int, lat: float, lon: float) -> None:

@@ -20,6 +20,10 @@ from uspace_risk.geo.size import require_within_limits
 
 _LONGEST_LEG_M = 6_500.0  # a geodesic of this length is straight on the plane to a few decimetres
 _HOVER_MS = 0.05
+_LONG_FLIGHT_M = 20_000.0
+_ON_THE_GROUND_M = 3.0  # an end that is no higher has landed, within what a height is known to
+_INSTANT_S = 1e-3
+_SLOWEST_WING = 0.25  # of its cruise. No wing flies that slowly, so such a leg cannot be flown straight.
 
 
 class Leg(NamedTuple):
@@ -37,6 +41,9 @@ class Leg(NamedTuple):
     """Over the ground."""
     north: float
     """The direction of true north, in radians anticlockwise from the plane's x axis."""
+    circle_m: float = 0.0
+    """A wing cannot stay over one place. It circles there with this radius, at the next speed."""
+    circle_ms: float = 0.0
 
     @property
     def hovers(self) -> bool:
@@ -45,6 +52,15 @@ class Leg(NamedTuple):
     @property
     def direction(self) -> float:
         return math.atan2(self.y1 - self.y0, self.x1 - self.x0)
+
+    @property
+    def ground_track(self) -> BaseGeometry:
+        return shapely.LineString([self[:2], self[3:5]]) if self[:2] != self[3:5] else shapely.Point(self[:2])
+
+    def between(self, first: float, last: float) -> "Leg":
+        """The part from one share of the leg to another."""
+        start_s, share = self.start_s + first * self.duration_s, last - first
+        return Leg(*self.at(first), *self.at(last), start_s, share * self.duration_s, share * self.length_m, *self[9:])
 
     def at(self, share: float) -> tuple[float, float, float]:
         """Position and height after a share of the leg."""
@@ -74,22 +90,31 @@ class FlightPath:
     legs: tuple[Leg, ...] = ()
     blocks: tuple[Block, ...] = ()
 
-    @property
+    @cached_property
     def duration_s(self) -> float:
         return sum(leg.duration_s for leg in self.legs) + sum(block.duration_s for block in self.blocks)
 
-    @property
+    @cached_property
     def end(self) -> datetime:
         seconds = max(block.end_s for block in self.blocks) if self.blocks else self.duration_s
         return self.start + timedelta(seconds=seconds)
 
-    @property
+    @cached_property
     def length_m(self) -> float:
         return sum(leg.length_m for leg in self.legs)
 
     @property
+    def is_long(self) -> bool:
+        """A long flight puts its glides on coarser cells."""
+        return self.length_m > _LONG_FLIGHT_M
+
+    @cached_property
     def top_m(self) -> float:
         return max([max(leg.h0, leg.h1) for leg in self.legs] + [block.high_m for block in self.blocks])
+
+    @property
+    def widest_circle_m(self) -> float:
+        return max((leg.circle_m for leg in self.legs), default=0.0)
 
     @property
     def bottom_m(self) -> float:
@@ -112,20 +137,70 @@ class FlightPath:
         return shapely.LineString(points) if len(points) > 1 else shapely.Point(points[0])
 
     @cached_property
+    def flown_over(self) -> BaseGeometry:
+        """The ground track, and the ground inside a wing's circles."""
+        circles = [leg.ground_track.buffer(1.002 * leg.circle_m) for leg in self.legs if leg.circle_m]
+        return shapely.union_all([self.ground_track, *circles]) if circles else self.ground_track
+
+    @cached_property
+    def end_columns(self) -> tuple[Leg, ...]:
+        """The air beneath each end of a route. The aircraft passes it whether or not the plan says so."""
+        if not self.legs:
+            return ()
+        first, last = self.legs[0], self.legs[-1]
+        climb = Leg(first.x0, first.y0, 0.0, *first[:3], -_INSTANT_S, _INSTANT_S, 0.0, first.north)
+        descent = Leg(*last[3:6], last.x1, last.y1, 0.0, self.duration_s, _INSTANT_S, 0.0, last.north)
+        return tuple(column for column in (climb, descent) if column.h0 != column.h1)
+
+    @property
+    def airborne_ends(self) -> dict[str, float]:
+        """The heights at which the flight `begins` and `ends`, where that is in the air."""
+        if self.legs:
+            heights = self.legs[0].h0, self.legs[-1].h1
+        else:
+            last_s = max(block.end_s for block in self.blocks)
+            heights = (
+                min(block.low_m for block in self.blocks if block.start_s == 0),
+                min(block.low_m for block in self.blocks if block.end_s == last_s),
+            )
+        return {end: h for end, h in zip(("begins", "ends"), heights, strict=True) if h > _ON_THE_GROUND_M}
+
+    @cached_property
     def bounds(self) -> tuple[float, float, float, float]:
-        west, south, east, north = shapely.bounds(self.ground_track).tolist()
+        west, south, east, north = shapely.bounds(self.flown_over).tolist()
         return west, south, east, north
 
 
 def lay_out(plan: Plan, grid: Grid, now: datetime) -> FlightPath:
     """The plan's geometry and timing. Its heights must already be above the ground."""
     require_within_limits(plan)
-    speed = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
+    speed = plan.aircraft.usual_speed_ms
     if plan.volumes:
         start = min(volume.start for volume in plan.volumes)
         return FlightPath(start, speed, blocks=_blocks(plan.volumes, grid, start))
-    speeds = [point.speed_ms or speed for point in plan.route[:-1]]
-    return FlightPath(plan.start or now, max(speeds, default=0.0), _legs(plan.route, speeds, grid))
+    legs = _legs(plan, grid)
+    speeds = [*(point.speed_ms or speed for point in plan.route[:-1]), *(leg.circle_ms for leg in legs)]
+    return FlightPath(plan.start or now, max(speeds), legs)
+
+
+def from_the_ground(plan: Plan, path: FlightPath) -> Plan:
+    """The plan with the climb and descent that its path lacks. Its heights must already be above the ground."""
+    ends = path.airborne_ends
+    if plan.volumes:
+        times = {"begins": min(v.start for v in plan.volumes), "ends": max(v.end for v in plan.volumes)}
+        lowered = [times[end] for end in ends]
+        volumes = (
+            v.model_copy(update={"min_height_m": 0.0}) if v.start in lowered or v.end in lowered else v
+            for v in plan.volumes
+        )
+        return plan.model_copy(update={"volumes": tuple(volumes)})
+    route, first, last = list(plan.route), plan.route[0], plan.route[-1]
+    if "ends" in ends:
+        # The last point's speed was no leg's, and must not become the descent's.
+        route[-1:] = last.model_copy(update={"speed_ms": None}), Waypoint(lat=last.lat, lon=last.lon, height_m=0)
+    if "begins" in ends:
+        route.insert(0, Waypoint(lat=first.lat, lon=first.lon, height_m=0))
+    return plan.model_copy(update={"route": tuple(route)})
 
 
 def place(grid: Grid, lon: Floats, lat: Floats, field: str) -> tuple[Floats, Floats, Floats]:
@@ -141,31 +216,44 @@ def place(grid: Grid, lon: Floats, lat: Floats, field: str) -> tuple[Floats, Flo
     return x[:count], y[:count], north
 
 
-def _legs(route: Sequence[Waypoint], speeds: Sequence[float], grid: Grid) -> tuple[Leg, ...]:
+def _legs(plan: Plan, grid: Grid) -> tuple[Leg, ...]:
+    route, aircraft = plan.route, plan.aircraft
     for index, point in enumerate(route):
         if point.height_m < 0:
             raise InputError.about(f"route[{index}].height_m", "lies under the ground; raise it")
-    # Each stop is (lon, lat, height, seconds since the last stop, metres since the last stop).
-    stops = [(route[0].lon, route[0].lat, route[0].height_m, 0.0, 0.0)]
-    for a, b, speed in zip(route, route[1:], speeds, strict=False):
-        stops.append((a.lon, a.lat, a.height_m, a.hold_s, 0.0))
+    # Each stop is (lon, lat, height), then the seconds, metres and own speed since the last stop.
+    stops = [(route[0].lon, route[0].lat, route[0].height_m, 0.0, 0.0, 0.0)]
+    for a, b in pairwise(route):
+        stops.append((a.lon, a.lat, a.height_m, a.hold_s, 0.0, a.speed_ms or 0.0))
         length = WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
         parts = max(1, math.ceil(length / _LONGEST_LEG_M))
         between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, parts - 1) if parts > 1 else []
         climb = b.height_m - a.height_m
-        seconds = math.hypot(length, climb) / speed
+        seconds = a.seconds_on(aircraft, length, climb)
         for part, (lon, lat) in enumerate([*between, (b.lon, b.lat)], 1):
-            stops.append((lon, lat, a.height_m + climb * part / parts, seconds / parts, length / parts))
-    stops.append((*stops[-1][:3], route[-1].hold_s, 0.0))
+            height = a.height_m + climb * part / parts
+            stops.append((lon, lat, height, seconds / parts, length / parts, a.speed_ms or 0.0))
+    stops.append((*stops[-1][:3], route[-1].hold_s, 0.0, route[-1].speed_ms or 0.0))
     table = np.array(stops)
     x, y, north = (column.tolist() for column in place(grid, table[:, 0], table[:, 1], "route"))
     legs, clock = [], 0.0
-    for i, (before, (_, _, height, seconds, length)) in enumerate(pairwise(stops)):
+    for i, (before, (_, _, height, seconds, length, speed)) in enumerate(pairwise(stops)):
         if seconds > 0:
             middle = north[i] + math.remainder(north[i + 1] - north[i], math.tau) / 2
-            legs.append(Leg(x[i], y[i], before[2], x[i + 1], y[i + 1], height, clock, seconds, length, middle))
+            leg = Leg(x[i], y[i], before[2], x[i + 1], y[i + 1], height, clock, seconds, length, middle)
+            legs.append(_on_a_wing(leg, plan, speed) if aircraft.type == "fixed_wing" else leg)
             clock += seconds
     return tuple(legs)
+
+
+def _on_a_wing(leg: Leg, plan: Plan, own_speed_ms: float) -> Leg:
+    """A hold, or a leg too steep or slow for a wing, is flown in the tightest circles that its roll allows."""
+    cruise = plan.aircraft.usual_speed_ms
+    waits_on_the_ground = max(leg.h0, leg.h1) <= _ON_THE_GROUND_M
+    if waits_on_the_ground or leg.length_m / leg.duration_s >= _SLOWEST_WING * cruise:
+        return leg
+    speed = max(cruise, own_speed_ms)
+    return leg._replace(circle_m=plan.contingency.turn_radius_m(speed), circle_ms=speed)
 
 
 def _blocks(volumes: Sequence[Volume], grid: Grid, start: datetime) -> tuple[Block, ...]:

@@ -1,5 +1,6 @@
 """How large a flight may be. These need no map, so the service can refuse a plan before it is stored."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +24,18 @@ def size_of(plan: Plan) -> Size:
     if plan.volumes:
         lasts = max(volume.end for volume in plan.volumes) - min(volume.start for volume in plan.volumes)
         return Size(0.0, 0.0, lasts.total_seconds())
-    cruise = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
-    lon, lat, height, speed, hold = np.array(
-        [(p.lon, p.lat, p.height_m, p.speed_ms or cruise, p.hold_s) for p in plan.route]
-    ).T
-    lengths = np.array(WGS84.line_lengths(lon.tolist(), lat.tolist()) if len(lon) > 1 else [])
-    climbs = np.abs(height[1:] - height[:-1])
-    return Size(lengths.sum(), climbs.sum(), (np.hypot(lengths, climbs) / speed[:-1]).sum() + hold.sum())
+    legs = leg_sizes(plan)
+    length_m, climb_m, seconds = (sum(leg[n] for leg in legs) for n in range(3))
+    return Size(length_m, climb_m, seconds + sum(point.hold_s for point in plan.route))
+
+
+def leg_sizes(plan: Plan) -> list[Size]:
+    route = plan.route
+    lengths = WGS84.line_lengths([p.lon for p in route], [p.lat for p in route]) if len(route) > 1 else []
+    return [
+        Size(length, abs(b.height_m - a.height_m), a.seconds_on(plan.aircraft, length, b.height_m - a.height_m))
+        for (a, b), length in zip(pairwise(route), lengths, strict=True)
+    ]
 
 
 def require_within_limits(plan: Plan) -> None:

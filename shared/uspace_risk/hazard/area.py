@@ -1,7 +1,7 @@
 """The hazard of an aircraft that may be anywhere over an area, on any heading."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -26,10 +26,13 @@ _SAMPLES = 2000
 _ROUND_OFF = 1e-7
 
 
-def stencil(mode: Mode, wind: Wind, north: float, speed_ms: float, height_m: float, cell_m: int) -> Floats:
+def stencil(
+    mode: Mode, wind: Wind, north: float, speed_ms: float, height_m: float, cell_m: int, rough: bool = False
+) -> Floats:
     """Harm per hour (m²) in each cell around an aircraft over the middle one."""
     wind_speed, wind_to, angle = wind_in_frame(wind, north, None)
-    kernel = impact_kernel(mode.descent, State(speed_ms, 0.0, height_m, height_m, wind_speed, wind_to, True, True))
+    state = State(speed_ms, 0.0, height_m, height_m, wind_speed, wind_to, True, True, rough=rough)
+    kernel = impact_kernel(mode.descent, state)
     sums, x, y, step_x, step_y = kernel.area_sums(angle)
     reach = math.ceil(max(-x, -y, x + step_x * sums.shape[0], y + step_y * sums.shape[1]) / cell_m)
     if reach > _MOST_CELLS_ACROSS:
@@ -52,40 +55,72 @@ def under_stencil(cells: Floats | Singles, harm: Floats) -> Floats:
     return _convolved(cells, harm[::-1, ::-1], "valid")
 
 
+def heights_in(block: Block) -> set[float]:
+    return {max(block.low_m, block.high_m / 3**step) for step in range(3)} | {block.low_m}
+
+
 def block_hazard(
     block: Block, modes: Sequence[Mode], wind: Wind, speed_ms: float, ground: Ground
 ) -> tuple[list[Patches], RateProfile, list[tuple[float, float]]]:
     """The footprint, the rate and each mode's expected fatalities and harm, for time spread evenly over a block.
 
-    Hover and cruise are tried at several heights. The footprint is that of the worst on average,
-    and the rate at each place is that of the worst there.
+    Hover and cruise are tried at several heights. Each place on the ground bears the risk of the one that is worst
+    for it, whoever lives there. Likewise the rate over each place is that of the worst there.
     """
+    window, time = _time_over(block)
+    states = list(_stencils(block, sorted(heights_in(block)), modes, wind, speed_ms, window.cell_m))
+    summed = [added(stencils) for stencils in states]
+    rates = [rate_over(window, harm, ground) for harm in summed]
+    reach, hours = max(len(harm) for harm in summed) // 2, block.duration_s / 3600
+    risk = np.zeros((window.height + 2 * reach, window.width + 2 * reach))
+    for harm in summed:
+        edge = reach - len(harm) // 2
+        inner = risk[edge : len(risk) - edge, edge : risk.shape[1] - edge]
+        np.maximum(inner, _convolved(time, harm, "full"), out=inner)
+    worst = max(range(len(states)), key=lambda n: (float((rates[n] * time).sum()), float(summed[n].sum())))
+    by_mode = [
+        (float((rate_over(window, harm, ground) * time).sum()) * hours, float(harm.sum()) / mode.rate_per_hour)
+        for harm, mode in zip(states[worst], modes, strict=True)
+    ]
+    patches = _in_patches(risk * hours / window.cell_m**2, grown(window, reach), CELL_M.index(window.cell_m))
+    return [patches], _samples(block, window, time, np.max(rates, axis=0)), by_mode
+
+
+def block_rates(
+    block: Block, heights: Sequence[float], modes: Sequence[Mode], wind: Wind, speed_ms: float, ground: Ground
+) -> RateProfile:
+    """The rate over each place, at the worst of these heights."""
+    window, time = _time_over(block)
+    states = _stencils(block, heights, modes, wind, speed_ms, window.cell_m)
+    return _samples(block, window, time, np.max([rate_over(window, added(one), ground) for one in states], axis=0))
+
+
+def added(stencils: Sequence[Floats]) -> Floats:
+    side = max((len(harm) for harm in stencils), default=1)
+    total = np.zeros((side, side))
+    for harm in stencils:
+        edge = (side - len(harm)) // 2
+        total[edge : side - edge, edge : side - edge] += harm
+    return total
+
+
+def _time_over(block: Block) -> tuple[Window, Floats]:
+    """The share of the time over each cell."""
     west, south, east, north = block.outline.bounds
     level = int(max(east - west, north - south, 20 * block.high_m) > _MOST_CELLS_ACROSS * CELL_M[0] / 2)
     window = Window.around((west, south, east, north), CELL_M[level])
     time = coverage(block.outline, window)
-    time /= time.sum()
-    highest, worst = np.zeros(time.shape), -1.0
-    heights = {max(block.low_m, block.high_m / 3**step) for step in range(3)} | {block.low_m}
-    for height in sorted(heights):
+    return window, time / time.sum()
+
+
+def _stencils(
+    block: Block, heights: Sequence[float], modes: Sequence[Mode], wind: Wind, speed_ms: float, cell_m: int
+) -> Iterator[list[Floats]]:
+    """Each mode's, in hover and in cruise at each height. Those outside the block are not booked, and may be rough."""
+    for height in heights:
+        rough = not block.low_m <= height <= block.high_m
         for speed in (0.0, speed_ms):
-            tried = [stencil(mode, wind, block.north, speed, height, window.cell_m) for mode in modes]
-            rates = [rate_over(window, harm, ground) for harm in tried]
-            highest = np.maximum(highest, sum(rates, np.zeros(time.shape)))
-            means = [float((rate * time).sum()) for rate in rates]
-            if sum(means) > worst:
-                worst, stencils, by_mode = sum(means), tried, means
-    hours = block.duration_s / 3600
-    patches = [
-        _in_patches(_convolved(time, harm, "full") * hours / window.cell_m**2, grown(window, len(harm) // 2), level)
-        for harm in stencils
-    ]
-    harms = [float(harm.sum()) / mode.rate_per_hour for harm, mode in zip(stencils, modes, strict=True)]
-    return (
-        patches,
-        _samples(block, window, time, highest),
-        [(m * hours, h) for m, h in zip(by_mode, harms, strict=True)],
-    )
+            yield [stencil(mode, wind, block.north, speed, height, cell_m, rough) for mode in modes]
 
 
 def _convolved(cells: Floats | Singles, harm: Floats, mode: Literal["full", "valid"]) -> Floats:

@@ -14,19 +14,17 @@ import math
 import numpy as np
 
 from uspace_risk.arrays import NO, YES, Floats, Ints, compiled
+from uspace_risk.domain.aircraft import GRAVITY_MS2
 from uspace_risk.hazard.impact import PERSON_HEIGHT_M, lethality, swept_area_m2
 from uspace_risk.hazard.modes import BALLISTIC, GLIDE, PARACHUTE
 from uspace_risk.hazard.quadrature import COS, SIN, VALUE, WEIGHT, stagger, strata
 
-GRAVITY_MS2 = 9.81
 AIR_DENSITY_KG_M3 = 1.225
 
 # Rows of the table of variables, outermost loop first. WIND_TO is where the wind blows towards.
 HEIGHT, A, B, C, HEADING, WIND_SPEED, WIND_TO = range(7)
 # Rows of the array of impacts. HARM is probability × critical area × lethality.
 X, Y, HARM, FROM_HEIGHT = range(4)
-
-_AIRSPEED_STEP_MS = 1.5
 
 
 @compiled
@@ -73,8 +71,9 @@ def fall(height_m: float, forward_ms: float, sink_ms: float, terminal_ms: float)
 def impacts(kind: int, variables: Floats, counts: Ints, staggered: bool, motion: Floats, body: Floats) -> Floats:
     """Every combination of the variables' nodes, brought down to the ground.
 
-    `motion` is (ground speed, climb rate). `body` is (mass, dimension, critical area, fatality
-    probability, lethality curve, shelter), where a negative area or probability is left to the model.
+    `motion` is (ground speed, climb rate, the step between airspeeds at which falls are worked out). `body` is
+    (mass, dimension, critical area, fatality probability, lethality curve, shelter), where a negative area or
+    probability is left to the model.
     """
     heights = strata(variables[HEIGHT], counts[HEIGHT], NO, NO)
     a_nodes = strata(variables[A], counts[A], staggered and counts[HEIGHT] > 1, NO)
@@ -85,7 +84,7 @@ def impacts(kind: int, variables: Floats, counts: Ints, staggered: bool, motion:
     towards = strata(variables[WIND_TO], counts[WIND_TO], staggered and counts[:WIND_TO].prod() > 1, YES)
     inner = headings.shape[1] * winds.shape[1] * towards.shape[1]
     out = np.empty((4, heights.shape[1] * a_nodes.shape[1] * b_nodes.shape[1] * c_nodes.shape[1] * inner))
-    airspeeds = _airspeed_nodes(motion[0], variables[WIND_SPEED])
+    airspeeds = _airspeed_nodes(motion[0], variables[WIND_SPEED], motion[2])
     falls = np.empty((len(airspeeds), 4))
     a_turn = b_turn = turn = int(np.int64(0))  # a literal would have the callees compiled twice
     for h in range(heights.shape[1]):
@@ -111,10 +110,10 @@ def impacts(kind: int, variables: Floats, counts: Ints, staggered: bool, motion:
 
 
 @compiled
-def _airspeed_nodes(speed: float, wind: Floats) -> Floats:
+def _airspeed_nodes(speed: float, wind: Floats, step: float) -> Floats:
     """Evenly spaced airspeeds at which to tabulate the fall."""
     low, high = max(0.0, speed - wind[3], wind[2] - speed), speed + wind[3]
-    count = 2 + int((high - low) / _AIRSPEED_STEP_MS)
+    count = 2 + int((high - low) / step)
     return low + np.arange(count) * (max(high - low, 1e-6) / (count - 1))
 
 

@@ -11,6 +11,7 @@ from uspace_risk.domain.plan import Wind
 from uspace_risk.errors import InputError
 from uspace_risk.geo.path import FlightPath, Leg
 from uspace_risk.hazard.area import block_hazard
+from uspace_risk.hazard.circles import Stretch, stretches
 from uspace_risk.hazard.flyaway import flyaway
 from uspace_risk.hazard.footprint import Footprint, Patches, merged
 from uspace_risk.hazard.legs import leg_hazard
@@ -20,7 +21,6 @@ from uspace_risk.population.ground import Ground
 
 MAX_PATCHES = 60_000  # 1,500 km² of the finest cells
 _SAMPLE_M = 5.0
-_LONG_FLIGHT_M = 20_000.0
 _PARTS_BEFORE_MERGING = 256
 
 
@@ -33,6 +33,9 @@ class Hazard:
     unknown_share: float
     harm_m2: float
     """Critical area × lethality of a crash, averaged over the modes by their expected fatalities."""
+    ground: Ground
+    flyaway_rate_per_hour: Floats
+    """Its part of the profile's."""
 
 
 def flight_hazard(path: FlightPath, modes: Sequence[Mode], wind: Wind, ground: Ground) -> Hazard:
@@ -42,11 +45,10 @@ def flight_hazard(path: FlightPath, modes: Sequence[Mode], wind: Wind, ground: G
     harm = dict.fromkeys(by_mode, 0.0)
     parts: list[Patches] = []
     profiles = []
-    long_flight = path.length_m > _LONG_FLIGHT_M
-    for leg in path.legs:
-        shares, profile = leg_samples(leg)
+    for stretch in stretches(path):
+        shares, profile = _samples(stretch)
         for mode in local:
-            patches, rates, harm_m2 = leg_hazard(leg, mode, wind, ground, shares, long_flight)
+            patches, rates, harm_m2 = leg_hazard(stretch, mode, wind, ground, shares, path.is_long)
             harm[mode.name] = max(harm[mode.name], harm_m2)
             parts += patches
             profile.rate_per_hour[:] += rates
@@ -61,13 +63,14 @@ def flight_hazard(path: FlightPath, modes: Sequence[Mode], wind: Wind, ground: G
             harm[mode.name] = max(harm[mode.name], harm_m2)
             by_mode[mode.name] += expected * 3600
     profile = joined(profiles)
+    far_rates = np.zeros(len(profile.x))
     for mode in modes:
         if mode.name == "flyaway":
-            patches, rates = flyaway(mode, profile.x, profile.y, profile.seconds, ground)
+            patches, far_rates = flyaway(mode, profile.x, profile.y, profile.seconds, ground)
             parts += patches
-            profile.rate_per_hour[:] += rates
+            profile.rate_per_hour[:] += far_rates
             harm[mode.name] = mode.descent.critical_area_m2 * mode.descent.fatality_probability
-            by_mode[mode.name] = float((rates * profile.seconds).sum())
+            by_mode[mode.name] = float((far_rates * profile.seconds).sum())
     footprint = Footprint.of(parts)
     fatalities_sum, unknown, whole = (math.fsum(row) for row in footprint.against(ground).tolist())
     if not np.isfinite(profile.rate_per_hour.sum() + fatalities_sum):
@@ -77,17 +80,22 @@ def flight_hazard(path: FlightPath, modes: Sequence[Mode], wind: Wind, ground: G
     by_mode = {name: value * scale for name, value in by_mode.items()}
     mean_harm = sum(harm[name] * value for name, value in by_mode.items()) / (fatalities_sum or 1.0)
     unknown_share = unknown / whole if whole else 0.0
-    return Hazard(footprint, profile, fatalities_sum, by_mode, unknown_share, mean_harm or max(harm.values()))
+    mean_harm = mean_harm or max(harm.values())
+    return Hazard(footprint, profile, fatalities_sum, by_mode, unknown_share, mean_harm, ground, far_rates)
 
 
-def leg_samples(leg: Leg) -> tuple[Floats, RateProfile]:
+def sample_count(leg: Leg) -> int:
+    return 1 + max(1, math.ceil(max(leg.length_m, abs(leg.h1 - leg.h0)) / _SAMPLE_M))
+
+
+def _samples(stretch: Stretch) -> tuple[Floats, RateProfile]:
     """Evenly spaced shares of a leg, and a profile there with no rate yet."""
-    steps = max(1, math.ceil(max(leg.length_m, abs(leg.h1 - leg.h0)) / _SAMPLE_M))
+    leg, duration_s, steps = stretch.leg, stretch.planned.duration_s, sample_count(stretch.leg) - 1
     shares = np.arange(steps + 1) / steps
-    seconds = np.full(steps + 1, leg.duration_s / steps)
+    seconds = np.full(steps + 1, duration_s / steps)
     seconds[0] = seconds[-1] = seconds[0] / 2
     x, y = leg.x0 + shares * (leg.x1 - leg.x0), leg.y0 + shares * (leg.y1 - leg.y0)
-    return shares, RateProfile(leg.start_s + shares * leg.duration_s, seconds, x, y, np.zeros(steps + 1))
+    return shares, RateProfile(leg.start_s + shares * duration_s, seconds, x, y, np.zeros(steps + 1))
 
 
 def _within_limits(parts: list[Patches]) -> list[Patches]:

@@ -20,6 +20,8 @@ _NODE_SPACING = 1.5  # in blur widths; the ripple that this leaves is 0.03 %
 _FEWEST_NODES = 400
 _NODES_ON_A_LINE = (3_000, 40_000, 200_000)  # for a narrow, a wide and a very wide spread
 _NODES_AT_A_POINT = 400_000
+_NODES_ROUGH = (250, 1_500, 20_000)  # one step up for a wide spread, and one for a point
+_AIRSPEED_STEP_MS = (1.5, 4.5)  # and for a rough kernel
 _NODES_KEPT = 20_000
 # A kernel goes to a coarser level once it is this many of that level's cells across.
 _CELLS_ACROSS, _CELLS_ACROSS_GLIDE, _CELLS_ACROSS_LONG_FLIGHT = 120, 50, 12
@@ -38,6 +40,8 @@ class State(NamedTuple):
     at_a_point: bool = False
     """Not smeared along a line afterwards, so the kernel itself must be smooth."""
     long_flight: bool = False
+    rough: bool = False
+    """From few impacts. That is enough for a search of the highest rate, which their ripple can only raise."""
 
 
 _ANYHOW = State(0.0, 0.0, 0.0, 0.0, fixed(0.0), fixed(0.0))
@@ -49,16 +53,19 @@ def impact_kernel(descent: Descent, state: State) -> "Kernel":
 
 class Kernel:
     def __init__(self, descent: Descent, state: State) -> None:
-        self._scatter_m = descent.scatter_m
+        self._scatter_m, self._rough = descent.scatter_m, state.rough
         self._area_sums: tuple[float, Raster] | None = None
         if descent.kind == AROUND:
             nodes = np.array([[0.0], [0.0], [descent.critical_area_m2 * descent.fatality_probability], [0.0]])
-            shape = np.zeros(6)
+            shape = np.zeros(8)
         else:
             nodes, shape = _integrate(descent, state)
         self.harm_m2 = float(nodes[HARM].sum())
         """The mean of critical area × lethality."""
-        span_x, span_y, blur_x, blur_y, drift_x, drift_y = shape.tolist()
+        x0, y0, x1, y1, blur_x, blur_y, drift_x, drift_y = shape.tolist()
+        span_x, span_y = x1 - x0, y1 - y0
+        self.extent = (x0, x1), (y0, y1)
+        """Of the impacts along each axis, before their scatter."""
         self.drift = drift_x, drift_y
         """How far the mean impact moves between the first height and the last. The nodes leave it out."""
         self.width_m = (min(span_x, span_y) if state.at_a_point else span_y) + 8 * descent.scatter_m
@@ -85,7 +92,7 @@ class Kernel:
         angle = round(angle, 3) if self._nodes.shape[1] > 1 or self._nodes[:HARM].any() else 0.0
         last = self._area_sums
         if last is None or last[0] != angle:
-            last = self._area_sums = angle, area_sums(self._nodes, angle, self._scatter_m)
+            last = self._area_sums = angle, area_sums(self._nodes, angle, self._scatter_m, self._rough)
         return last[1]
 
 
@@ -106,19 +113,20 @@ def inputs_of(descent: Descent, state: State) -> tuple[Floats, Floats, Floats]:
             state.wind_to,
         ]
     )
-    motion = np.array([state.speed_ms, state.climb_ms if descent.kind == BALLISTIC else 0.0])
+    climb_ms = state.climb_ms if descent.kind == BALLISTIC else 0.0
+    motion = np.array([state.speed_ms, climb_ms, _AIRSPEED_STEP_MS[state.rough]])
     return variables, motion, np.array(descent[4:10], np.float64)
 
 
 def _integrate(descent: Descent, state: State) -> tuple[Floats, Floats]:
     rise = 0.0 if state.at_a_point else state.last_height_m - state.first_height_m
     run = state.speed_ms * rise / state.climb_ms if state.climb_ms else 0.0
-    return _nodes(descent.kind, *inputs_of(descent, state), rise, run, state.at_a_point)
+    return _nodes(descent.kind, *inputs_of(descent, state), rise, run, state.at_a_point, state.rough)
 
 
 @compiled
 def _nodes(
-    kind: int, variables: Floats, motion: Floats, body: Floats, rise: float, run: float, at_a_point: bool
+    kind: int, variables: Floats, motion: Floats, body: Floats, rise: float, run: float, at_a_point: bool, rough: bool
 ) -> tuple[Floats, Floats]:
     """Probe coarsely to see how far each variable moves the impact, then integrate finely enough."""
     counts = np.ones(len(variables), np.int64)
@@ -142,12 +150,14 @@ def _nodes(
     budget = _NODES_AT_A_POINT
     if not at_a_point:
         budget = _NODES_ON_A_LINE[int(wanted.max() > 36 or swings) + int(wanted.max() > 150)]
+    if rough:
+        budget = _NODES_ROUGH[int(wanted.max() > 36 or swings) + int(at_a_point)]
     nodes = impacts(kind, variables, _affordable(wanted, counts > 1, budget), YES, motion, body)
     _remove_drift(nodes, variables[HEIGHT, 0], rise, drift_x, drift_y)
-    span_x, span_y = nodes[X].max() - nodes[X].min(), nodes[Y].max() - nodes[Y].min()
+    x0, y0, x1, y1 = nodes[X].min(), nodes[Y].min(), nodes[X].max(), nodes[Y].max()
     # A variable whose range reaches zero has a long tail, which the probe does not see.
-    blur_x, blur_y = max(blur_x, span_x / 1000), max(blur_y, span_y / 1000)
-    return nodes, np.array([span_x, span_y, blur_x, blur_y, drift_x, drift_y])
+    blur_x, blur_y = max(blur_x, (x1 - x0) / 1000), max(blur_y, (y1 - y0) / 1000)
+    return nodes, np.array([x0, y0, x1, y1, blur_x, blur_y, drift_x, drift_y])
 
 
 @compiled

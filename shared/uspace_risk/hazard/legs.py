@@ -10,6 +10,7 @@ import numpy as np
 from uspace_risk.arrays import Floats
 from uspace_risk.domain.plan import Wind
 from uspace_risk.geo.path import Leg
+from uspace_risk.hazard.circles import Stretch
 from uspace_risk.hazard.footprint import Patches
 from uspace_risk.hazard.kernel import Kernel, State, impact_kernel
 from uspace_risk.hazard.modes import AROUND, Mode
@@ -41,11 +42,11 @@ def wind_in_frame(wind: Wind, north: float, axis: float | None) -> tuple[Variabl
 
 
 def leg_hazard(
-    leg: Leg, mode: Mode, wind: Wind, ground: Ground, shares: Floats, long_flight: bool
+    stretch: Stretch, mode: Mode, wind: Wind, ground: Ground, shares: Floats, long_flight: bool
 ) -> tuple[list[Patches], Floats, float]:
     """Patches of individual risk, the fatality rate per hour at shares of the leg, and a crash's mean harm."""
-    layers, probes = sweeps(leg, mode, wind, long_flight)
-    failures = mode.rate_per_hour * leg.duration_s / 3600
+    layers, probes = sweeps(stretch.leg, mode, wind, long_flight)
+    failures = mode.rate_per_hour * stretch.planned.duration_s / 3600
     patches = [lay_down(s.kernel, s.angle, s.line, failures * (s.last - s.first)) for s in layers]
     harm_m2 = sum(s.kernel.harm_m2 * (s.last - s.first) for s in layers)
     return patches, rates_along(probes, ground, shares) * mode.rate_per_hour, harm_m2
@@ -59,29 +60,42 @@ def rates_along(probes: list[Sweep], ground: Ground, shares: Floats) -> Floats:
     return rates
 
 
-def sweeps(leg: Leg, mode: Mode, wind: Wind, long_flight: bool = False) -> tuple[list[Sweep], list[Sweep]]:
-    """The sweeps that make the footprint, and those that give the rate. Only a vertical leg's differ."""
-    around = mode.descent.kind == AROUND
-    hovers = leg.hovers and not around
+def probed_heights(leg: Leg) -> list[float]:
+    """Where the rate is taken in a climb or a descent."""
+    return list(_heights_down(max(leg.h0, leg.h1), min(leg.h0, leg.h1), _probe_step_m))
+
+
+def _probe_step_m(height_m: float) -> float:
+    return max(8.0, 0.25 * height_m)
+
+
+def state_on(leg: Leg, mode: Mode, wind: Wind, long_flight: bool) -> tuple[State, float]:
+    """With the angle of its frame on the plane."""
+    hovers = leg.hovers and mode.descent.kind != AROUND
     wind_speed, wind_to, angle = wind_in_frame(wind, leg.north, None if hovers else leg.direction)
     speed = 0.0 if hovers else round(leg.length_m / leg.duration_s, 3)
     climb = round((leg.h1 - leg.h0) / leg.duration_s, 3)
+    return State(speed, climb, leg.h0, leg.h1, wind_speed, wind_to, hovers, hovers, long_flight), angle
+
+
+def sweeps(leg: Leg, mode: Mode, wind: Wind, long_flight: bool = False) -> tuple[list[Sweep], list[Sweep]]:
+    """The sweeps that make the footprint, and those that give the rate. Only a vertical leg's differ."""
+    state, angle = state_on(leg, mode, wind, long_flight)
     cos, sin = math.cos(angle), math.sin(angle)
 
     def sweep(first: float, last: float) -> Sweep:
         (x0, y0, h0), (x1, y1, h1) = leg.at(first), leg.at(last)
-        state = State(speed, climb, round(h0, 2), round(h1, 2), wind_speed, wind_to, hovers, hovers, long_flight)
-        kernel = impact_kernel(mode.descent, state)
+        kernel = impact_kernel(mode.descent, state._replace(first_height_m=round(h0, 2), last_height_m=round(h1, 2)))
         along, across = kernel.drift
         dx, dy = (along * cos - across * sin) / 2, (along * sin + across * cos) / 2
         return Sweep(kernel, angle, (x0 - dx, y0 - dy, x1 + dx, y1 + dy), first, last)
 
-    if around or abs(leg.h1 - leg.h0) < 0.01:
+    if mode.descent.kind == AROUND or abs(leg.h1 - leg.h0) < 0.01:
         whole = [sweep(0.0, 1.0)]
         return whole, whole
-    if hovers:
+    if state.at_a_point:
         layers = [sweep(*part) for part in pairwise(_cuts(leg, lambda h: max(15.0, 0.7 * h)))]
-        return layers, [sweep(share, share) for share in _cuts(leg, lambda h: max(8.0, 0.25 * h))]
+        return layers, [sweep(share, share) for share in _cuts(leg, _probe_step_m)]
     # A slice keeps the kernel's width within 3 %, or is short beside that width.
     slope = abs(leg.h1 - leg.h0) / leg.length_m
     cuts = _cuts(leg, lambda h: min(max(0.03 * h, 0.5, slope * max(8.0, 0.15 * h)), max(2.0, 0.1 * h)))

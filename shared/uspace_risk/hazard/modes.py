@@ -34,6 +34,7 @@ DEFAULT_SHARES: dict[AircraftType, tuple[float, float, float]] = {
     "lighter_than_air": (0.8, 0.0, 0.2),
 }
 GLIDE_TO_MAX_SPEED = 0.65  # Annex F A.3.2
+WING_GLIDE_RATIO = 10.0  # la Cour-Harbo's Table V
 _DEFAULT_ENDURANCE_S = 1800
 _TABLE_29_AREAS = np.log(np.array([[1, 3, 8, 20, 40], [0.1, 0.5, 2, 8, 14]]))
 
@@ -99,7 +100,7 @@ def _modes_for_sail(aircraft: Aircraft, sail: Sail, notes: list[str]) -> Failure
         f"{glide:.0%} glide and {flyaway:.0%} flyaway."
     )
     # Glide ratios from la Cour-Harbo's Table V.
-    ratio = Normal(mean=3.0, sd=0.5) if aircraft.type == "helicopter" else Normal(mean=10.0, sd=2.0)
+    ratio = Normal(mean=3.0, sd=0.5) if aircraft.type == "helicopter" else Normal(mean=WING_GLIDE_RATIO, sd=2.0)
     speed = max(0.5, GLIDE_TO_MAX_SPEED * aircraft.max_speed_ms)
     if glide:
         notes.append(f"The glide has a ratio of {ratio.mean:g} ± {ratio.sd:g} at {speed:.3g} m/s.")

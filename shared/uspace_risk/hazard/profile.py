@@ -19,6 +19,14 @@ class RateProfile(NamedTuple):
     def seconds_above(self, limit: float) -> float:
         return float(self.seconds[self.rate_per_hour > limit].sum())
 
+    def highest(self) -> tuple[float, float, float]:
+        """The peak rate, and its x and y."""
+        top = int(self.rate_per_hour.argmax())
+        return float(self.rate_per_hour[top]), float(self.x[top]), float(self.y[top])
+
+    def mean(self) -> float:
+        return float(np.average(self.rate_per_hour, weights=self.seconds))
+
     def median(self) -> float:
         """The height h at which ∫ min(rate, h) dt is half of ∫ rate dt (Sedov and Polishchuk, section V)."""
         return _median(self.rate_per_hour, self.seconds)

@@ -25,9 +25,9 @@ def along_track_sums(nodes: Floats, blur_x: float, blur_y: float) -> Raster:
     return Raster(*_along_track_sums(nodes, blur_x, blur_y))
 
 
-def area_sums(nodes: Floats, angle: float, scatter_m: float) -> Raster:
+def area_sums(nodes: Floats, angle: float, scatter_m: float, rough: bool) -> Raster:
     """The harm south-west of each point, after turning the nodes by an angle."""
-    return Raster(*_area_sums(nodes, angle, scatter_m))
+    return Raster(*_area_sums(nodes, angle, scatter_m, rough))
 
 
 @compiled
@@ -64,14 +64,17 @@ def _along_track_sums(nodes: Floats, blur_x: float, blur_y: float) -> tuple[Sing
 
 
 @compiled
-def _area_sums(nodes: Floats, angle: float, scatter_m: float) -> tuple[Singles, float, float, float, float]:
+def _area_sums(
+    nodes: Floats, angle: float, scatter_m: float, rough: bool
+) -> tuple[Singles, float, float, float, float]:
     cos, sin = math.cos(angle), math.sin(angle)
     xs, ys = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
     for n in range(len(xs)):
         xs[n], ys[n] = cos * nodes[0, n] - sin * nodes[1, n], sin * nodes[0, n] + cos * nodes[1, n]
     finest = scatter_m / (3 if len(xs) > 1 else 8)  # a lone node has no neighbours to even out the steps
-    step_x = max(finest, (xs.max() - xs.min()) / 64)
-    step_y = max(finest, (ys.max() - ys.min()) / 64)
+    finest, steps = (2 * finest, 32) if rough else (finest, 64)
+    step_x = max(finest, (xs.max() - xs.min()) / steps)
+    step_y = max(finest, (ys.max() - ys.min()) / steps)
     sd_x = math.sqrt(max(1e-2, (scatter_m / step_x) ** 2 - _binning(xs, step_x) - 1 / 12))
     sd_y = math.sqrt(max(1e-2, (scatter_m / step_y) ** 2 - _binning(ys, step_y) - 1 / 12))
     sums, x, y = _smoothed(xs, ys, nodes[2], step_x, step_y, sd_x, sd_y)

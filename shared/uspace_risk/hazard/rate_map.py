@@ -8,7 +8,7 @@ import numpy as np
 from uspace_risk.arrays import Floats
 from uspace_risk.domain.plan import Wind
 from uspace_risk.geo.grid import Window
-from uspace_risk.hazard.area import rate_over, stencil
+from uspace_risk.hazard.area import added, rate_over, stencil
 from uspace_risk.hazard.flyaway import flyaway
 from uspace_risk.hazard.kernel import State, impact_kernel
 from uspace_risk.hazard.legs import wind_in_frame
@@ -47,8 +47,7 @@ class RateMap:
                 )
                 harm *= mode.rate_per_hour * impact_kernel(mode.descent, cruise).harm_m2 / harm.sum()
             stencils.append(harm)
-        side = max((len(harm) for harm in stencils), default=1)
-        self.harm: Floats = sum((np.pad(harm, (side - len(harm)) // 2) for harm in stencils), np.zeros((side, side)))
+        self.harm = added(stencils)
         """Per hour, in m², for each cell around the aircraft. A flyaway is too wide to be in it."""
 
     def over(self, window: Window) -> Floats:

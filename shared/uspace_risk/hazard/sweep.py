@@ -161,23 +161,33 @@ def _people_under(
     column: int,
     row: int,
 ) -> Floats:
-    """The mean density under the kernel: each map cell's share comes from the sums at its corners."""
-    last_u, last_v = len(sums) - 1.0, sums.shape[1] - 1.001
-    below = np.empty(int(last_u * step_x / cell) + 4)
-    means = np.empty(points)
+    """The mean density under the kernel, at evenly spaced points along a line."""
+    below, means = np.empty(int(len(sums) * step_x / cell) + 4), np.empty(points)
     for p in range(points):
         west = x0 + (x1 - x0) * p / (points - 1) + first_x - column * cell
         south = y0 + (y1 - y0) * p / (points - 1) + first_y - row * cell
-        left, right = int(west / cell), int((west + last_u * step_x) / cell)
-        below[:] = 0
-        total = 0.0
-        for j in range(int(south / cell), int((south + last_v * step_y) / cell) + 1):
-            v = min(last_v, ((j + 1) * cell - south) / step_y)
-            k, before = np.uint64(v), 0.0
-            for i in range(left, right + 1):
-                corner = _read(sums, min(last_u, ((i + 1) * cell - west) / step_x), k, v - k)
-                strip = corner - below[i - left]
-                total += (strip - before) * density[j, i]
-                below[i - left], before = corner, strip
-        means[p] = max(0.0, total)
+        means[p] = mean_density(sums, step_x, step_y, west, south, density, cell, below)
     return means
+
+
+@compiled
+def mean_density(
+    sums: Singles, step_x: float, step_y: float, west: float, south: float, density: Singles, cell: int, below: Floats
+) -> float:
+    """Under a kernel whose corner lies so far from the map's. Each cell's share comes from the sums at its corners.
+
+    `below` is room to work in, for a row of cells.
+    """
+    last_u, last_v = len(sums) - 1.0, sums.shape[1] - 1.001
+    left, right = int(west / cell), int((west + last_u * step_x) / cell)
+    below[:] = 0
+    total = 0.0
+    for j in range(int(south / cell), int((south + last_v * step_y) / cell) + 1):
+        v = min(last_v, ((j + 1) * cell - south) / step_y)
+        k, before = np.uint64(v), 0.0
+        for i in range(left, right + 1):
+            corner = _read(sums, min(last_u, ((i + 1) * cell - west) / step_x), k, v - k)
+            strip = corner - below[i - left]
+            total += (strip - before) * density[j, i]
+            below[i - left], before = corner, strip
+    return max(0.0, total)

@@ -1,4 +1,4 @@
-"""Ground that is described in words, where there is no map (Annex F, Table 8)."""
+"""Ground that is described in words, where there is no map (Annex F, Table 8; EASA SORA 2.5, step 2)."""
 
 from typing import Literal
 
@@ -7,14 +7,22 @@ import numpy as np
 from uspace_risk.geo.grid import Grid, Window
 from uspace_risk.population.map import OVERVIEW_CELL_M, PopulationMap
 
-Descriptor = Literal["remote", "lightly_populated", "suburban", "low_density_metropolitan", "high_density_metropolitan"]
+Descriptor = Literal[
+    "remote",
+    "lightly_populated",
+    "sparsely_populated",
+    "suburban",
+    "low_density_metropolitan",
+    "high_density_metropolitan",
+]
 
 # People per km², strictly below. The table's other two rows have no such bound: a controlled ground
 # area and an assembly are drawn as zones.
 DENSITY_BELOW: dict[Descriptor, float] = {
     "remote": 5,
     "lightly_populated": 50,
-    "suburban": 500,
+    "sparsely_populated": 500,
+    "suburban": 5_000,  # EASA's reading. Annex F's is 500, and the denser one fails closed.
     "low_density_metropolitan": 5_000,
     "high_density_metropolitan": 50_000,
 }

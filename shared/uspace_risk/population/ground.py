@@ -53,10 +53,12 @@ class Ground:
         unsheltered: float,
         edits: tuple[Edit, ...] = (),
         unsheltered_map: PopulationMap | None = None,
+        least_unsheltered: float = 0.0,
     ) -> None:
         self.maps, self.unsheltered, self.edits = maps, unsheltered, edits
-        self._unsheltered_map = unsheltered_map
+        self._unsheltered_map, self._least_unsheltered = unsheltered_map, least_unsheltered
         self._cell_m = int(np.gcd.reduce([m.info.cell_m for m in (*maps, unsheltered_map) if m]))
+        self.map_cell_m = int(np.gcd.reduce([m.info.cell_m for m in maps]))
         self.source_cell_m = min(m.info.source_cell_m for m in maps)
         self._patches = PatchCache(
             lambda key: self.read(patch_window(key))[:DENSITY],
@@ -68,6 +70,14 @@ class Ground:
         """The widest cell that shows all there is within the bounds, or at least features of `detail_m`."""
         exact = CELL_M[0] if any(edit.is_near(bounds) for edit in self.edits) else self._cell_m
         return max([exact, *(cell for cell in CELL_M if cell <= detail_m)])
+
+    @cached_property
+    def unedited(self) -> "Ground":
+        return Ground(self.maps, self.unsheltered)
+
+    def is_redrawn(self, bounds: Bounds) -> bool:
+        """Whether a zone near the bounds replaces the residents of the map."""
+        return any(edit.is_near(bounds) for edit in self.edits if not edit.in_the_open)
 
     def read(self, window: Window) -> Singles:
         """All three bands over a window."""
@@ -111,7 +121,7 @@ class Ground:
         if self._unsheltered_map is None:
             return self.unsheltered
         per_m2, known = self._unsheltered_map.read(window)
-        share: Singles = per_m2 * 1e6 + (1 - known).clip(0) * self.unsheltered
+        share: Singles = (per_m2 * 1e6 + (1 - known).clip(0) * self.unsheltered).clip(self._least_unsheltered)
         return share
 
 

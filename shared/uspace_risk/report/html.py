@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from uspace_risk.assessment import Assessment
+from uspace_risk.assessment import MODEL_VERSION, Assessment
 from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
@@ -42,14 +42,17 @@ _DEBRIS_RATIO = 4.0  # for the FAA model's column only; Annex F gives no value
 
 def render_report(plan: Plan, result: Result, assessment: Assessment, region: Region) -> str:
     """The figures come from `assessment`, and every number from `result`, which may be a stored one."""
-    flight, volumes, sora, risk = assessment.flight, assessment.volumes, result.sora, result.risk
+    flight, envelope, sora, risk = assessment.flight, assessment.envelope, result.sora, result.risk
     context: dict[str, object] = {"assessed": False}
-    if flight and volumes and sora and risk:
+    if flight and envelope and sora and risk:
         context = {
             "assessed": True,
+            "model_changed": result.versions is not None and result.versions.model != MODEL_VERSION,
             "path": flight.path,
-            "footprint_figure": as_data_uri(footprint_figure(flight, volumes, region, sora, risk)),
-            "rate_figure": as_data_uri(rate_figure(flight, risk, region.policy.fatality_rate_limit_per_hour)),
+            "footprint_figure": as_data_uri(footprint_figure(envelope, region, result)),
+            "rate_figure": as_data_uri(
+                rate_figure(flight, risk, result.envelope, region.policy.fatality_rate_limit_per_hour)
+            ),
             "areas": _critical_areas(plan.aircraft, flight.path.top_m),
             "impact": models.sora_impact(plan.aircraft),
             "deflagration": plan.aircraft.fuel_kg and models.deflagration_area_m2(plan.aircraft.fuel_kg),
@@ -57,8 +60,8 @@ def render_report(plan: Plan, result: Result, assessment: Assessment, region: Re
                 zone
                 for zone in region.zones
                 if zone.properties.kind in ("map_correction", "controlled_ground_area", "assembly", "airspace")
-                and zone.properties.overlaps(flight.path.start, flight.path.end)
-                and region.shapes[zone.id].intersects(volumes.adjacent_limit)
+                and zone.properties.overlaps(*envelope.span)
+                and region.shapes[zone.id].intersects(envelope.volumes.adjacent_limit)
             ],
         }
     return _TEMPLATES.get_template("report.html").render(

@@ -12,17 +12,20 @@ from scipy import ndimage
 from uspace_risk.arrays import Flags, Floats
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.cumulative.tally import fatalities
+from uspace_risk.domain.base import Arc
 from uspace_risk.domain.zone import REGION_ZONE
+from uspace_risk.envelope import Envelope, Passage, envelope_of
 from uspace_risk.flight import Setting
 from uspace_risk.geo.coverage import coverage
 from uspace_risk.geo.grid import Window
-from uspace_risk.geozones import Passage, passes_through
+from uspace_risk.geozones import passes_through
 from uspace_risk.hazard.area import grown, under_stencil
 from uspace_risk.hazard.rate_map import RateMap
 from uspace_risk.population.ground import DENSITY, UNKNOWN
 from uspace_risk.region import Region
-from uspace_risk.sora.buffers import size_buffers
-from uspace_risk.sora.density import window_for
+from uspace_risk.sora.air_class import ARC_OF_CATEGORY, encounter_category
+from uspace_risk.sora.air_step import scope_of
+from uspace_risk.sora.windows import window_for
 
 BudgetUse = Callable[[Window], Floats]
 """The share of its budgets that each cell of a window has used."""
@@ -38,6 +41,7 @@ class Limits:
 
     rate_per_hour: float = math.inf
     density_per_km2: float = math.inf
+    highest_arc: Arc = "d"
 
 
 def budget_use(ledger: Ledger, window: Window) -> Floats:
@@ -63,10 +67,13 @@ def cost_field(
     use: BudgetUse | None,
 ) -> Floats:
     """[cost in metres, expected fatalities] for one cell's width of flight. `ends` are points that must be reached."""
-    cell, leg = window.cell_m, setting.path.legs[0]
-    rates = RateMap(setting.modes, setting.wind, leg.north, speed_ms, height_m, cell, setting.ground, along_track=True)
+    cell, north, envelope = window.cell_m, setting.path.legs[0].north, envelope_of(setting, region)
+    rates = RateMap(setting.modes, setting.wind, north, speed_ms, height_m, cell, envelope.ground, along_track=True)
     rate, length = rates.over(window), np.full((window.height, window.width), float(cell))
-    barred = _barred(setting, region, window, height_m, speed_ms, limits) | (rate > limits.rate_per_hour)
+    too_high = rate > limits.rate_per_hour
+    if too_high.any() and envelope.half_width_m >= cell:
+        too_high = np.asarray(ndimage.distance_transform_edt(~too_high)) <= envelope.half_width_m / cell
+    barred = _barred(envelope, region, window, height_m, limits) | too_high
     if use is not None and rates.harm.any():
         # The price rises long before a place is full, so that traffic spreads before anyone is refused.
         pressure = (
@@ -84,33 +91,22 @@ def cost_field(
     return np.stack([np.where(barred, np.inf, length), rate * cell / speed_ms / 3600])
 
 
-def _barred(
-    setting: Setting, region: Region, window: Window, height_m: float, speed_ms: float, limits: Limits
-) -> Flags:
-    plan, path, wind, cell = setting.plan, setting.path, setting.wind, window.cell_m
-    buffers = size_buffers(
-        plan.aircraft,
-        plan.contingency,
-        max(speed_ms, path.top_speed_ms),
-        path.top_m,
-        wind.speed_ms + 3 * wind.speed_sd_ms,
-    )
-    operational = plan.corridor_half_width_m + buffers.contingency_width_m
-    footprint = operational + buffers.ground_risk_buffer_m
+def _barred(envelope: Envelope, region: Region, window: Window, height_m: float, limits: Limits) -> Flags:
+    plan, path, cell = envelope.plan, envelope.path, window.cell_m
+    operational, footprint = envelope.volumes.operational_m, envelope.volumes.footprint_m
     margin = min(_MOST_MARGIN, math.ceil(footprint / cell) + 3)
     wide = grown(window, margin)
-    bands = setting.ground.read(wide)
+    bands = region.grounds_for_sora(*envelope.span)[-1].read(wide)
     ground, airspace = bands[UNKNOWN] > 0, np.zeros((wide.height, wide.width), bool)
     # A route that is longer than the plan's also lasts longer.
-    slack = timedelta(seconds=region.policy.time_tolerance_s)
-    first, last = path.start - slack, path.end + slack + timedelta(seconds=2 * path.duration_s)
+    first, last = envelope.span[0], envelope.span[1] + timedelta(seconds=2 * path.duration_s)
     if limits.density_per_km2 < math.inf:
-        side = max(1, round(window_for(path.top_m) / cell))
+        side = max(1, round(window_for(max(0.0, height_m - envelope.vertical_m), region.policy.edition) / cell))
         ground |= ndimage.uniform_filter(bands[DENSITY], side) * 1e6 >= 0.97 * limits.density_per_km2
         for assembly, shape in region.zones_of("assembly"):
             if assembly.overlaps(first, last):
                 ground |= coverage(shape, wide) > 0
-    box, up = shapely.box(*wide.bounds), buffers.contingency_height_m - path.top_m
+    box, up = shapely.box(*wide.bounds), envelope.margin_m
     for zone in region.geozones_near(box, 0.0):
         shape = region.shapes[zone.id]
         if (
@@ -118,6 +114,15 @@ def _barred(
             and passes_through(Passage(shape, height_m - up, height_m + up, first, last), zone, region)[0]
         ):
             airspace |= coverage(shape, wide) > 0
+    if limits.highest_arc < "d":
+        scope = scope_of(plan, region.registry)
+        for zone in region.airspace_zones:
+            own, shape = zone.properties, region.shapes[zone.id]
+            granted = plan.residual_arc and zone.id in scope.zones
+            arc = own.arc or ARC_OF_CATEGORY[encounter_category(own.airspace, height_m + up, urban=False)]
+            passage = Passage(shape, height_m - up, height_m + up, first, last)
+            if arc > limits.highest_arc and not granted and passes_through(passage, zone, region)[0]:
+                airspace |= coverage(shape, wide) > 0
     barred = np.zeros(ground.shape, bool)
     for cells, reach in ((ground, footprint), (airspace, operational)):
         if cells.any():

@@ -133,17 +133,16 @@ class Course:
                 pace = {"speed_ms": speed} if route[a].speed_ms else {}
                 points += [{"lat": y, "lon": x, "height_m": height, **pace} for y, x in places]
                 points[-1 - len(places)] |= {"fixed": True} if a else {}
+                # A climb or descent that is put in here goes at the aircraft's rate, not at its stage's speed.
+                for index in [-1 - len(places)] * _is_below(route[a], height) + [-1] * _is_below(route[b], height):
+                    points[index].pop("speed_ms", None)
         points.append(route[-1].to_dict())
-        for point in points:
-            if point.get("speed_ms"):
-                point["speed_ms"] = min(point["speed_ms"], self.plan.aircraft.max_speed_ms)
         changed = {"route": points, "height_reference": self.plan.height_reference}
         return Plan.parse(self.setting.plan.to_dict() | changed)
 
     def _cruise(self, a: int, b: int) -> tuple[float, float]:
-        route, aircraft = self.plan.route, self.plan.aircraft
-        speed = route[a].speed_ms or aircraft.cruise_speed_ms or aircraft.max_speed_ms
-        return max(point.height_m for point in route[a : b + 1]), min(speed, aircraft.max_speed_ms)
+        route = self.plan.route
+        return max(point.height_m for point in route[a : b + 1]), route[a].speed_ms or self.plan.aircraft.usual_speed_ms
 
     def _field(self, a: int, b: int, points: Floats, limits: Limits, use: BudgetUse | None) -> tuple[Window, Floats]:
         (west, south), (east, north) = points.min(axis=0), points.max(axis=0)

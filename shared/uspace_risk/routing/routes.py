@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from uspace_risk.assessment import Assessment, assess_flight
+from uspace_risk.checks import rounded_down
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.decision import decide
-from uspace_risk.domain.base import ROBUSTNESS, SAILS, Record
+from uspace_risk.domain.base import ARCS, ROBUSTNESS, SAILS, Arc, Record
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Alternative, RatePerHour, Result
 from uspace_risk.errors import InputError
@@ -83,8 +84,9 @@ class Router:
         with contextlib.suppress(InputError):
             course, policy = Course(set_out(plan, self.region, self.now), self.region), self.region.policy
             peak = policy.fatality_rate_limit_per_hour if policy.fatality_rate_statistic == "peak" else math.inf
-            density = _densest_allowed(plan, rejected)
-            for limits in dict.fromkeys([*(Limits(share * peak, density) for share in _SHARES_OF_THE_LIMIT), Limits()]):
+            arc = max(arc for arc in ARCS if SAILS.index(sail_for(2, arc) or "VI") <= SAILS.index(plan.sail))
+            sora = _densest_allowed(plan, rejected, arc), arc
+            for limits in dict.fromkeys([*(Limits(share * peak, *sora) for share in _SHARES_OF_THE_LIMIT), Limits()]):
                 passing = [(r.risk, p) for p, r in self._tried(course, limits) if r.approved and r.risk]
                 for risk, other in sorted(passing, key=lambda pair: pair[0].length_m):
                     if self._result(other).approved:
@@ -141,10 +143,10 @@ class Router:
             and isinstance(c.limit, float)
         ]
         if excess and rejected.risk and plan.aircraft.failure_modes:
-            factor = 0.95 / max(excess)
+            most = rounded_down(0.95 / max(excess) * rejected.risk.failure_rate_per_hour)
             for mode in filter(None, base["aircraft"]["failure_modes"].values()):
-                mode["rate_per_hour"] *= factor
-            words.append(f"a failure rate of at most {factor * rejected.risk.failure_rate_per_hour:.2g} per hour")
+                mode["rate_per_hour"] *= most / rejected.risk.failure_rate_per_hour
+            words.append(f"a failure rate of at most {most:g} per hour")
         claimed = base.get("mitigations") or {}
         families: list[list[tuple[str, dict[str, Any]]]] = [
             [("", {})],
@@ -158,9 +160,10 @@ class Router:
             for label, change in family:
                 with contextlib.suppress(InputError):
                     needed = free._result(Plan.parse(base | change | {"containment": "high"}))
-                    if needed.approved and needed.sora and needed.sora.containment:
-                        more = ROBUSTNESS.index(needed.sora.containment) > ROBUSTNESS.index(plan.containment)
-                        parts = [*words, *filter(None, [label]), *[f"{needed.sora.containment} containment"] * more]
+                    if needed.approved:
+                        level = next(check.value for check in needed.checks if check.name == "containment")
+                        more = level in ROBUSTNESS[ROBUSTNESS.index(plan.containment) + 1 :]
+                        parts = [*words, *filter(None, [label]), *[f"{level} containment"] * more]
                         if parts:
                             yield " and ".join(parts)
                         if not change:
@@ -173,17 +176,16 @@ def find_routes(plan: Plan, region: Region, *, ledger: Ledger | None = None, now
     return Router.of(region, ledger, now).front(plan)
 
 
-def _densest_allowed(plan: Plan, result: Result) -> float:
+def _densest_allowed(plan: Plan, result: Result, highest_arc: Arc) -> float:
     """The density from which the iGRC table would ask for more than the plan's SAIL."""
     column = ground_class.column_for(plan.aircraft.dimension_m, plan.aircraft.max_speed_ms)
     if column is None or result.sora is None or result.sora.igrc_method == "very_small":
         return math.inf
     credit, allowed = sum(ground_class.credits_for(plan.mitigations).values()), 0.0
+    arc = min(result.sora.residual_arc, highest_arc)
     for below, classes in ground_class.ROWS:
         igrc = classes[column]
-        sail = (
-            None if igrc is None else sail_for(ground_class.final_grc(igrc, credit, column), result.sora.residual_arc)
-        )
+        sail = None if igrc is None else sail_for(ground_class.final_grc(igrc, credit, column), arc)
         if sail and SAILS.index(sail) <= SAILS.index(plan.sail):
             allowed = below
     return allowed or math.inf

@@ -1,17 +1,13 @@
-"""The air risk class and the tactical mitigation that it needs (Main Body steps 4 to 6)."""
+"""The tables of the air risk class and of the tactical mitigation that it needs (Main Body steps 4 to 6)."""
 
-from collections.abc import Sequence
 from typing import Literal
-
-from shapely import union_all
-from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.base import ARCS, Arc, Robustness
-from uspace_risk.domain.zone import Airspace, ZoneProperties
-from uspace_risk.geo.path import FlightPath
+from uspace_risk.domain.zone import Airspace
 
 FEET_500_M = 152.4
+ANNEX_C_LIMIT_M = 150.0
 FL600_M = 18_288.0
 _CLEAREST_SIGHT_M = 0.3 * 5000
 
@@ -23,9 +19,9 @@ ARC_OF_CATEGORY: dict[int, Arc] = {
 TMPR: dict[Arc, Robustness | Literal["none"]] = {"a": "none", "b": "low", "c": "medium", "d": "high"}
 
 
-def encounter_category(airspace: Airspace | None, height_m: float, urban: bool) -> int:
+def encounter_category(airspace: Airspace | None, height_m: float, urban: bool, high_from_m: float = FEET_500_M) -> int:
     """The Main Body's Figure 6. None is uncontrolled airspace, and exactly 500 ft counts as above."""
-    high = height_m >= FEET_500_M
+    high = height_m >= high_from_m
     if airspace == "atypical":
         return 12
     if height_m > FL600_M:
@@ -40,48 +36,6 @@ def encounter_category(airspace: Airspace | None, height_m: float, urban: bool) 
         case "controlled":
             return 3 if high else 8
     return (4 if urban else 5) if high else (9 if urban else 10)
-
-
-def initial_arc(
-    volume: BaseGeometry | None,
-    top_m: float,
-    path: FlightPath,
-    zones: Sequence[tuple[ZoneProperties, BaseGeometry]],
-    urban: bool,
-) -> tuple[Arc, int | None]:
-    """The highest class anywhere in the operational volume, and its category if the tree gave it.
-
-    Atypical airspace and an official map lower the class only if they hold the whole volume, from
-    the flight's lowest height up, for the whole flight.
-    """
-    met = [
-        (zone, shape)
-        for zone, shape in zones
-        if zone.overlaps(path.start, path.end) and (zone.floor_m or 0) <= top_m and shape.intersects(volume)
-    ]
-
-    def held_by(chosen: list[tuple[ZoneProperties, BaseGeometry]]) -> bool:
-        whole = [
-            shape
-            for zone, shape in chosen
-            if zone.lasts_through(path.start, path.end)
-            and (zone.floor_m or 0) <= path.bottom_m
-            and (zone.ceiling_m or top_m) >= top_m
-        ]
-        return bool(whole) and bool(union_all(whole).covers(volume))
-
-    if held_by([pair for pair in met if pair[0].airspace == "atypical"]):
-        return "a", 12
-    found: list[tuple[Arc, int | None]] = [(zone.arc, None) for zone, _ in met if zone.arc]
-    if not held_by([pair for pair in met if pair[0].arc]):
-        categories = [
-            encounter_category(zone.airspace, min(top_m, zone.ceiling_m or top_m, FL600_M), urban)
-            for zone, _ in met
-            if zone.airspace not in (None, "atypical")
-        ]
-        categories.append(encounter_category(None, min(top_m, FL600_M), urban))
-        found += [(ARC_OF_CATEGORY[category], category) for category in categories]
-    return max(found, key=lambda pair: pair[0])
 
 
 def within_sight(arc: Arc) -> Arc:

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from uspace_risk.domain.aircraft import Aircraft, mean_and_sd
+from uspace_risk.domain.aircraft import GRAVITY_MS2, Aircraft, mean_and_sd
 from uspace_risk.domain.plan import Contingency
 from uspace_risk.errors import InputError
-from uspace_risk.hazard.descent import GRAVITY_MS2, terminal_speed_ms
+from uspace_risk.hazard.descent import terminal_speed_ms
 
 # Slower flight and lighter wind are treated as unrealistic.
 SLOWEST_MS = 3.0
@@ -35,7 +35,7 @@ def size_buffers(
         across = v**2 / (2 * GRAVITY_MS2 * math.tan(math.radians(settings.pitch_deg)))
         up = v**2 / (2 * GRAVITY_MS2)
     elif manoeuvre == "turn":
-        across = v**2 / (GRAVITY_MS2 * math.tan(math.radians(settings.roll_deg)))
+        across = settings.turn_radius_m(v)
         up = 0.3 * v**2 / GRAVITY_MS2
     else:
         across = v * _opening_s(aircraft, settings)

@@ -1,27 +1,21 @@
 """Population density under the footprint (the highest, smoothed) and in the adjacent area (the mean)."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.arrays import Flags, Floats, Singles, compiled
 from uspace_risk.geo.coverage import coverage
 from uspace_risk.geo.grid import Window
+from uspace_risk.geo.patches import CELL_M
 from uspace_risk.geo.path import Leg
 from uspace_risk.population.ground import DENSITY, UNKNOWN, Bounds, Ground
-from uspace_risk.sora.volumes import Volumes
+from uspace_risk.sora.volumes import Volumes, grown_by
+from uspace_risk.sora.windows import Part
 
-# Annex F, Table 11: up to this height, a window with this side.
-WINDOWS_M = (
-    (152.4, 200),
-    (304.8, 500),
-    (914.4, 1000),
-    (1524, 2000),
-    (3048, 4000),
-    (6096, 5000),
-    (math.inf, 10_000),
-)
 URBAN_WINDOW_M = 1000
 STRETCH_M = 100.0
 _MOST_CELLS_ACROSS = 1000  # up to four times this, since cells grow in steps of four
@@ -32,43 +26,60 @@ class Survey(NamedTuple):
 
     highest: float
     highest_at: tuple[float, float]
+    window_m: int
+    """The one that gave the highest."""
     highest_over_1_km: float
     unknown_at: tuple[float, float] | None
     by_stretch: list[float]
     """For each 100 m of a route, the highest beside it."""
 
 
-def window_for(height_m: float) -> int:
-    return next(side for top, side in WINDOWS_M if height_m <= top)
+def survey(parts: Sequence[Part], reach_m: float, length_m: float, grounds: Sequence[Ground]) -> Survey:
+    """The highest mean over a square window centred on any cell that the footprint touches, on any of the grounds."""
+    stretches = np.zeros(max(1, math.ceil(length_m / STRETCH_M)))
+    highest, place, window_m, urban, unknown_at = -1.0, (0.0, 0.0), 0, 0.0, None
+    for ground in grounds:
+        for part in parts:
+            for density, x, y, over_1_km, *unknown in _scans(part, reach_m, ground, stretches):
+                if density >= 0 and _per_km2(density) > (1 + 1e-5) * highest:
+                    highest, place, window_m = _per_km2(density), (x, y), part.window_m
+                urban = max(urban, over_1_km)
+                unknown_at = unknown_at or (None if math.isnan(unknown[0]) else (unknown[0], unknown[1]))
+    by_stretch = [_per_km2(density) for density in stretches.tolist()]
+    return Survey(max(highest, *by_stretch), place, window_m, _per_km2(urban), unknown_at, by_stretch)
 
 
-def survey(volumes: Volumes, ground: Ground, window_m: float) -> Survey:
-    """The highest mean over a square window centred on any cell that the footprint touches."""
-    path, reach = volumes.path, volumes.footprint_m
-    stretches = np.zeros(max(1, math.ceil(path.length_m / STRETCH_M)))
-    best, unknown_at, urban = (-1.0, 0.0, 0.0), None, 0.0
-    flown = 0.0
-    pieces: list[Leg | None] = [*path.legs] or [None]
-    for leg in pieces:
-        bounds = path.bounds if leg is None else _leg_bounds(leg)
-        window = _window(bounds, reach + max(window_m, URBAN_WINDOW_M) / 2, window_m / 20, ground)
-        line = (0.0, 0.0, 0.0, 0.0) if leg is None else (leg.x0, leg.y0, leg.x1, leg.y1)
-        touched = coverage(volumes.footprint, window) > 0 if leg is None else _within(*line, reach, *window)
+def _scans(part: Part, reach_m: float, ground: Ground, stretches: Floats) -> Iterator[list[float]]:
+    """On the map's own cells, and where zones redraw the map, on the finest too.
+
+    Finer cells touch less ground, so by themselves they would let a zone that adds people lower the class.
+    """
+    track, margin_m = part.track, max(part.window_m, URBAN_WINDOW_M) / 2
+    if isinstance(track, Leg):
+        line, length_m, reach_m = (*track[:2], *track[3:5]), track.length_m, reach_m + track.circle_m
+        bounds = _grown(_leg_bounds(track), reach_m + margin_m)
+    else:
+        line, length_m, bounds = (0.0, 0.0, 0.0, 0.0), 0.0, _grown(track.bounds, reach_m + margin_m)
+    finest, own = (_window(bounds, part.window_m / 20, cell) for cell in (CELL_M[0], ground.map_cell_m))
+    windows = [finest, own] if finest != own and ground.is_redrawn(bounds) else [own]
+    for window in windows:
+        touched = _within(*line, reach_m, *window) if isinstance(track, Leg) else _under(track, reach_m, window)
+        bands = ground.read(window)
+        if window != windows[0]:  # what zones take away, and what is unknown, is left to the finer cells
+            touched &= bands[DENSITY] >= 0.9999 * ground.unedited.read(window)[DENSITY]
+            bands[UNKNOWN] = 0
         # A map as coarse as the window is used as it is.
-        side, urban_side = (m / window.cell_m if m > ground.source_cell_m else 1.0 for m in (window_m, URBAN_WINDOW_M))
-        along = flown, 0.0 if leg is None else leg.length_m
-        found = _scan(ground.read(window), touched, side, urban_side, *window[:3], *line, *along, stretches).tolist()
-        best, urban = max(best, tuple(found[:3])), max(urban, found[3])
-        unknown_at = unknown_at or (None if math.isnan(found[4]) else (found[4], found[5]))
-        flown += along[1]
-    return Survey(_per_km2(best[0]), best[1:], _per_km2(urban), unknown_at, [_per_km2(d) for d in stretches.tolist()])
+        side, urban = (m / window.cell_m if m > ground.source_cell_m else 1.0 for m in (part.window_m, URBAN_WINDOW_M))
+        yield _scan(bands, touched, side, urban, *window[:3], *line, part.from_m, length_m, stretches).tolist()
+
+
+def _under(area: BaseGeometry, reach_m: float, window: Window) -> Flags:
+    return coverage(grown_by(area, reach_m), window) > 0
 
 
 def adjacent_density(volumes: Volumes, ground: Ground) -> tuple[float, float]:
     """The mean per km² from the footprint's edge to the adjacent area's, and the share that is unknown."""
-    if volumes.buffers.ground_risk_buffer_m >= volumes.adjacent_distance_m:
-        return 0.0, 0.0
-    window = _window(volumes.adjacent_limit.bounds, 0.0, volumes.adjacent_distance_m / 30, ground)
+    window = _window(volumes.adjacent_limit.bounds, volumes.adjacent_distance_m / 30, ground.map_cell_m)
     ring = coverage(volumes.adjacent_limit, window), coverage(volumes.footprint, window)
     people, unknown = _ring_means(ground.read(window), *ring)
     return _per_km2(people), unknown
@@ -83,16 +94,16 @@ def _leg_bounds(leg: Leg) -> Bounds:
     return min(leg.x0, leg.x1), min(leg.y0, leg.y1), max(leg.x0, leg.x1), max(leg.y0, leg.y1)
 
 
-def _window(bounds: Bounds, margin_m: float, detail_m: float, ground: Ground) -> Window:
-    west, south, east, north = (
-        bounds[0] - margin_m,
-        bounds[1] - margin_m,
-        bounds[2] + margin_m,
-        bounds[3] + margin_m,
-    )
+def _grown(bounds: Bounds, margin_m: float) -> Bounds:
+    return bounds[0] - margin_m, bounds[1] - margin_m, bounds[2] + margin_m, bounds[3] + margin_m
+
+
+def _window(bounds: Bounds, detail_m: float, least_cell_m: int) -> Window:
+    """With the widest cells that show features of `detail_m`."""
+    west, south, east, north = bounds
     detail_m = max(detail_m, max(east - west, north - south) / _MOST_CELLS_ACROSS)
-    cell = ground.cell_for((west, south, east, north), detail_m)
-    return Window.around((west, south, east, north), cell, cell)
+    cell = max([least_cell_m, *(cell for cell in CELL_M if cell <= detail_m)])
+    return Window.around(bounds, cell, cell)
 
 
 @compiled

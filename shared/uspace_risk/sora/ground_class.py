@@ -1,6 +1,7 @@
 """The intrinsic and final ground risk class (Main Body steps 2 and 3; Annex F 1.8.4 and 4.8)."""
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 from uspace_risk.domain.plan import Mitigations
@@ -28,6 +29,9 @@ CREDITS = {
 # fmt: on
 
 
+_EDGES = tuple(below for below, _ in ROWS[:-1])
+
+
 class Scaling(NamedTuple):
     """Factors on the table's limits."""
 
@@ -53,6 +57,10 @@ def column_for(dimension_m: float, max_speed_ms: float, scaling: Scaling = AS_PR
         if dimension_m <= dimension * scaling.dimension + 1e-9 and max_speed_ms <= speed * scaling.speed + 1e-9:
             return column
     return None
+
+
+def row_for(density_per_km2: float) -> int:
+    return bisect_right(_EDGES, density_per_km2)
 
 
 def igrc_by_table(

@@ -21,6 +21,8 @@ class Volumes:
     """Of the flight geography around a route. Volumes are their own flight geography."""
     buffers: Buffers
     adjacent_distance_m: float
+    headroom_m: float = 0.0
+    """Of the flight geography above the planned heights."""
 
     @property
     def operational_m(self) -> float:
@@ -46,9 +48,14 @@ class Volumes:
     @cached_property
     def adjacent_limit(self) -> BaseGeometry:
         """The adjacent area and all inside it."""
-        track = shapely.simplify(self.path.ground_track, 10.0, preserve_topology=False)
-        track = self.path.ground_track if track.is_empty else track
+        track = shapely.simplify(self.path.flown_over, 10.0, preserve_topology=False)
+        track = self.path.flown_over if track.is_empty else track
         return shapely.buffer(track, self.operational_m + self.adjacent_distance_m, quad_segs=_SEGMENTS)
 
     def _grown(self, metres: float) -> BaseGeometry:
-        return shapely.buffer(self.path.ground_track, metres * _CIRCUMSCRIBED, quad_segs=_SEGMENTS)
+        return grown_by(self.path.flown_over, metres)
+
+
+def grown_by(shape: BaseGeometry, metres: float) -> BaseGeometry:
+    """All that lies within a distance of a shape, and a little more."""
+    return shapely.buffer(shape, metres * _CIRCUMSCRIBED, quad_segs=_SEGMENTS)

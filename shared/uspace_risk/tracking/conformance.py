@@ -7,9 +7,11 @@ import numpy as np
 import shapely
 
 from uspace_risk.arrays import Floats, compiled
+from uspace_risk.geo.path import Leg
 from uspace_risk.sora.volumes import Volumes
 
 Area = Literal["flight_geography", "contingency_volume", "ground_risk_buffer", "beyond"]
+_CIRCLE = Leg._fields.index("circle_m")
 _AS_NEAR_M = 30.0  # legs within this of the nearest are told apart by their times
 
 
@@ -39,7 +41,8 @@ class Fit(NamedTuple):
 class Corridor:
     def __init__(self, volumes: Volumes, vertical_m: float, time_s: float) -> None:
         self.volumes, self.vertical_m, self.time_s = volumes, vertical_m, time_s
-        self._legs = np.array(volumes.path.legs, np.float64).reshape(-1, 10)
+        legs = (*volumes.path.legs, *volumes.path.end_columns)
+        self._legs = np.array(legs, np.float64).reshape(-1, len(Leg._fields))
 
     def fit(self, fix: Fix, delay_s: float = 0.0) -> Fit:
         """Against the part of the plan that suits it best. `delay_s` is how late the flight has been running."""
@@ -94,16 +97,16 @@ def _on_route(
     found = np.empty((len(legs), 6))
     for n in range(len(legs)):
         x0, y0, h0, x1, y1, h1, start, duration = legs[n, :8]
-        length = math.hypot(x1 - x0, y1 - y0)
+        length, circle = math.hypot(x1 - x0, y1 - y0), legs[n, _CIRCLE]
         if length > 0.5:
             share = min(1.0, max(0.0, ((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / length**2))
         elif abs(h1 - h0) > 0.5 and not math.isnan(height):
             share = min(1.0, max(0.0, (height - h0) / (h1 - h0)))
         else:
             share = min(1.0, max(0.0, (seconds - delay_s - start) / duration))
-        away = math.hypot(x0 + share * (x1 - x0) - x, y0 + share * (y1 - y0) - y)
+        away = max(0.0, math.hypot(x0 + share * (x1 - x0) - x, y0 + share * (y1 - y0) - y) - circle)
         # On a slope, every height within the corridor's width of this place is in the plan.
-        slack = half_width / max(length, 1e-9)
+        slack = (half_width + 2 * circle) / max(length, 1e-9)
         a, b = h0 + max(0.0, share - slack) * (h1 - h0), h0 + min(1.0, share + slack) * (h1 - h0)
         planned = start + share * duration
         off_height, off_time = _outside(height, min(a, b), max(a, b)), abs(seconds - planned)

@@ -116,12 +116,4 @@ def _planned_between(path: FlightPath, first_s: float, last_s: float) -> Iterato
     for leg in path.legs:
         first, last = (min(1.0, max(0.0, (s - leg.start_s) / leg.duration_s)) for s in (first_s, last_s))
         if (last - first) * leg.duration_s > 0.01:
-            share = last - first
-            yield Leg(
-                *leg.at(first),
-                *leg.at(last),
-                leg.start_s + first * leg.duration_s,
-                share * leg.duration_s,
-                share * leg.length_m,
-                leg.north,
-            )
+            yield leg.between(first, last)

@@ -1,6 +1,7 @@
 """A route as a QGroundControl plan, KML or GeoJSON."""
 
 import json
+import math
 from typing import Any, Literal
 from xml.etree.ElementTree import SubElement
 
@@ -9,6 +10,7 @@ from uspace_risk.errors import InputError
 from uspace_risk.formats.missions.mavlink import CHANGE_SPEED, LAND, NAV_DELAY, TAKEOFF, WAYPOINT
 from uspace_risk.formats.outlines import kml_bytes, kml_document
 from uspace_risk.geo.heights import Heights, above_the_ground, takeoff_of
+from uspace_risk.geo.size import leg_sizes
 
 RouteFormat = Literal["plan", "kml", "geojson"]
 _FRAMES = {"amsl": (0, 2), "takeoff": (3, 1), "agl": (10, 4)}  # MAV_FRAME, and QGroundControl's AltitudeMode
@@ -30,11 +32,10 @@ def export_route(plan: Plan, form: RouteFormat, heights: Heights) -> bytes:
     if form == "plan":
         return json.dumps(_qgc_plan(plan, None if as_given else "agl"), indent=2).encode()
     if form == "geojson":
-        speed = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
         properties = {
             "name": plan.id,
             "height_reference": reference,
-            "speed_ms": [p.speed_ms or speed for p in plan.route],
+            "speed_ms": _speeds_as_assessed(plan),
             "hold_s": [p.hold_s for p in plan.route],
         }
         line = {"type": "LineString", "coordinates": [[p.lon, p.lat, p.height_m] for p in plan.route]}
@@ -48,8 +49,16 @@ def export_route(plan: Plan, form: RouteFormat, heights: Heights) -> bytes:
     return kml_bytes(root)
 
 
+def _speeds_as_assessed(plan: Plan) -> list[float]:
+    """A speed that is written down counts even in a climb, so there it must be the climb's own."""
+    speeds = [point.speed_ms or plan.aircraft.usual_speed_ms for point in plan.route]
+    for n, (length_m, climb_m, seconds) in enumerate(leg_sizes(plan)):
+        speeds[n] = min(speeds[n], round(math.hypot(length_m, climb_m) / seconds, 6)) if seconds else speeds[n]
+    return speeds
+
+
 def _qgc_plan(plan: Plan, reference: str | None) -> dict[str, Any]:
-    cruise = speed = plan.aircraft.cruise_speed_ms or plan.aircraft.max_speed_ms
+    cruise = speed = plan.aircraft.usual_speed_ms
     route, home = plan.route, takeoff_of(plan)
     items: list[dict[str, Any]] = []
 

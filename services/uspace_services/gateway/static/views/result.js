@@ -3,10 +3,12 @@ import { h } from "../dom.js";
 import { kilometres, risk, words } from "../format.js";
 import { badge, figures, list, spread } from "../widgets.js";
 
-export function headline({ sora, risk: found }) {
+export function headline({ sora, risk: found, envelope }) {
   return sora && figures([
     ["Expected fatalities", risk(found.expected_fatalities)],
-    ["Peak rate an hour", risk(found.rate_per_hour.peak)],
+    envelope
+      ? [`Worst rate an hour · ${risk(found.rate_per_hour.peak)} as planned`, risk(envelope.worst_rate_per_hour)]
+      : ["Peak rate an hour", risk(found.rate_per_hour.peak)],
     [`iGRC ${sora.igrc ?? "none"} · final GRC ${sora.final_grc ?? "none"}`, `SAIL ${sora.sail ?? "none"}`],
     [`${(found.duration_s / 60).toFixed(1)} minutes`, kilometres(found.length_m)],
   ]);

@@ -1,0 +1,223 @@
+"""A flight's intrinsic and final ground risk class (Main Body steps 2 and 3)."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import groupby, product
+from typing import Any, Literal
+
+import shapely
+
+from uspace_risk.domain.base import Robustness
+from uspace_risk.domain.plan import Mitigations
+from uspace_risk.domain.policy import HEAVY_KG, IgrcMethod
+from uspace_risk.domain.result import ClassStretch, TimeOfDay
+from uspace_risk.envelope import Envelope
+from uspace_risk.errors import InputError
+from uspace_risk.region import Region
+from uspace_risk.sora import ground_class
+from uspace_risk.sora.critical_area import jarus_area_m2, sora_impact
+from uspace_risk.sora.density import STRETCH_M, Survey, survey
+from uspace_risk.sora.windows import parts_by_window
+
+CERTIFIED_FROM_M = 3.0  # over an assembly (Regulation 2019/947, Article 6)
+_M1B_FOR_BANDS: tuple[Robustness | None, ...] = (None, "medium", "high")
+
+
+class GroundStep:
+    def __init__(self, envelope: Envelope, region: Region) -> None:
+        self.envelope, self._region, self._policy = envelope, region, region.policy
+        plan, path = envelope.plan, envelope.path
+        self.size = plan.aircraft.dimension_m, plan.aircraft.max_speed_ms
+        self.column = ground_class.column_for(*self.size)
+        self._area_m2 = jarus_area_m2(sora_impact(plan.aircraft))
+        self.grounds = region.grounds_for_sora(*envelope.span)
+        self._parts = parts_by_window(envelope, self._policy.edition)
+        self.survey: Survey = survey(self._parts, envelope.volumes.footprint_m, path.length_m, self.grounds)
+        self.assemblies = [
+            (zone.people or 0, shape, shape.distance(path.flown_over))
+            for zone, shape in region.zones_of("assembly")
+            if zone.overlaps(*envelope.span)
+        ]
+        """Head count, shape, and metres from the flight."""
+        self._crowds = [
+            (n / shape.area * 1e6, shape) for n, shape, away in self.assemblies if away <= envelope.volumes.footprint_m
+        ]
+        self.over_assembly = bool(self._crowds)
+        self.is_certified = self.over_assembly and plan.aircraft.dimension_m >= CERTIFIED_FROM_M
+        self._controlled = not self._crowds and self._is_controlled()
+        self._density = max([self.survey.highest, *(density for density, _ in self._crowds)])
+        self._row = None if self._controlled else self._density
+        self.final_grc = self._final(self._row, self.over_assembly, plan.mitigations)
+
+    def fields(self) -> dict[str, Any]:
+        """Its part of the result."""
+        place = self.survey.highest_at
+        if self._crowds:
+            inside = max(self._crowds, key=lambda pair: pair[0])[1].representative_point()
+            place = inside.x, inside.y
+        density = self._row
+        method, igrc, classes = self._classes(density, self.over_assembly)
+        return {
+            **classes,
+            "igrc": igrc,
+            "igrc_method": method,
+            "igrc_along_route": self._stretches(),
+            "mitigation_credits": _credits(self.envelope.plan.mitigations, self.over_assembly),
+            "final_grc": self.final_grc,
+            "max_density_per_km2": density or 0.0,
+            "max_density_at": self._region.grid.locate(*place) if density else None,
+            "density_window_m": self.survey.window_m,
+            "controlled_ground_area": self._controlled,
+            "over_assembly": self.over_assembly,
+            "certified_category": self.is_certified,
+            "time_of_day": self._time_of_day,
+            "critical_area_m2": self._area_m2,
+        }
+
+    def warnings(self) -> Iterator[str]:
+        plan, cell_m = self.envelope.plan, max(m.info.source_cell_m for m in self.grounds[-1].maps)
+        claimed, modes = plan.mitigations, plan.aircraft.failure_modes
+        if cell_m > 1.01 * self.survey.window_m:
+            yield (
+                f"The map's {cell_m:.0f} m cells are coarser than the {self.survey.window_m} m that SORA "
+                "suggests at this height, so they can hide a dense spot."
+            )
+        if claimed.m1a and self.over_assembly:
+            yield "M1(A) earns no credit: an open-air assembly sets the class, and has no shelter."
+        elif claimed.m1a and plan.aircraft.mass_kg >= HEAVY_KG:
+            yield "M1(A) at 25 kg or more needs evidence that the aircraft cannot enter buildings."
+        if claimed.m2 and modes and modes.parachute and plan.contingency.buffer_method != "parachute":
+            yield 'If M2 rests on the parachute, recheck the buffer with contingency.buffer_method "parachute".'
+        if (hours := self._time_of_day) and hours.supports_m1b and claimed.m1b != hours.supports_m1b:
+            yield (
+                f"The layer for these hours has at most {hours.max_density_per_km2:,.0f} people/km² here. That does "
+                f"not lower the intrinsic class, and is evidence for M1(B) at {hours.supports_m1b}."
+            )
+
+    def with_buffer(self, buffer_m: float) -> "GroundStep":
+        volumes = self.envelope.volumes
+        wider = replace(volumes, buffers=volumes.buffers._replace(ground_risk_buffer_m=buffer_m))
+        return GroundStep(replace(self.envelope, volumes=wider), self._region)
+
+    def densest_for(self, final_grc: int) -> float | None:
+        """The density below which ground with no assembly gives this class or less. None if no ground does."""
+        mitigations = self.envelope.plan.mitigations
+        edges = (min(below, 1e7) for below, _ in reversed(ground_class.ROWS))
+        finals = ((edge, self._final(0.9999 * edge, False, mitigations)) for edge in edges)
+        return next((edge for edge, final in finals if final is not None and final <= final_grc), None)
+
+    def mitigations_for(self, final_grc: int) -> Mitigations | None:
+        """The least that gives this class or less, as like the plan's own as can be."""
+        claimed, igrc = self.envelope.plan.mitigations, self._classes(self._row, self.over_assembly)[1]
+        if igrc is None or self.column is None:
+            return None
+        for same_credit in _mitigations_by_credit(self.over_assembly):
+            credit = sum(_credits(same_credit[0], self.over_assembly).values())
+            if ground_class.final_grc(igrc, credit, self.column) <= final_grc:
+                return min(same_credit, key=lambda more: sum(a != b for a, b in zip(more, claimed, strict=True)))
+        return None
+
+    def _final(self, density: float | None, assembly: bool, mitigations: Mitigations) -> int | None:
+        igrc = self._classes(density, assembly)[1]
+        if igrc is None or self.column is None:
+            return None
+        return ground_class.final_grc(igrc, sum(_credits(mitigations, assembly).values()), self.column)
+
+    def _classes(
+        self, density: float | None, assembly: bool
+    ) -> tuple[IgrcMethod | Literal["very_small"], int | None, dict[str, Any]]:
+        """The method that decides, its class, and every method's class."""
+        row, aircraft = math.inf if assembly else density, self.envelope.plan.aircraft
+        table = ground_class.igrc_by_table(*self.size, row)
+        trade_offs = {k: ground_class.igrc_by_table(*self.size, row, s) for k, s in ground_class.TRADE_OFFS.items()}
+        formula = None
+        if density is not None:
+            formula = ground_class.igrc_by_formula(self._area_m2, max(density, 50_000 if assembly else 0))
+        classes = {"igrc_table": table, "igrc_formula": formula, "igrc_trade_offs": trade_offs}
+        if ground_class.is_very_small(aircraft.mass_kg, aircraft.max_speed_ms, assembly, self._policy.edition):
+            return "very_small", 1, classes
+        # The finer methods refine a cell of the table. Where it has none, the flight is outside SORA.
+        if table is None or density is None:
+            return "table", table, classes
+        best_trade_off = min((c for c in trade_offs.values() if c is not None), default=table)
+        by_method = {"table": table, "formula": formula or table, "trade_offs": best_trade_off}
+        method = min(self._policy.igrc_methods, key=by_method.__getitem__)
+        return method, by_method[method], classes
+
+    @cached_property
+    def _time_of_day(self) -> TimeOfDay | None:
+        """EASA SORA 2.5, step 2 and Annex B: one band less supports M1(B) at medium, and two at high."""
+        envelope = self.envelope
+        if self._region.population in envelope.ground.maps or self._controlled or self.over_assembly:
+            return None
+        found = survey(self._parts, envelope.volumes.footprint_m, envelope.path.length_m, [envelope.ground])
+        bands = max(0, ground_class.row_for(self._density) - ground_class.row_for(found.highest))
+        return TimeOfDay(
+            max_density_per_km2=found.highest, bands_lower=bands, supports_m1b=_M1B_FOR_BANDS[min(2, bands)]
+        )
+
+    def _stretches(self) -> list[ClassStretch]:
+        path = self.envelope.path
+        densities = self.survey.by_stretch if path.legs else []
+        crowded = self._crowded_stretches() if self._crowds and densities else set()
+        by_table = self._policy.igrc_methods == ("table",)
+        known: dict[tuple[float, bool], int | None] = {}
+
+        def igrc_of(index: int) -> int | None:
+            density = densities[index]
+            if (key := (ground_class.row_for(density) if by_table else density, index in crowded)) not in known:
+                known[key] = self._classes(None if self._controlled else density, key[1])[1]
+            return known[key]
+
+        stretches = []
+        for igrc, group in groupby(range(len(densities)), igrc_of):
+            run = list(group)
+            stretches.append(
+                ClassStretch(
+                    from_m=run[0] * STRETCH_M,
+                    to_m=min(round(path.length_m, 1), (run[-1] + 1) * STRETCH_M),
+                    igrc=igrc,
+                    max_density_per_km2=max(densities[run[0] : run[-1] + 1]),
+                )
+            )
+        return stretches
+
+    def _crowded_stretches(self) -> set[int]:
+        path, count = self.envelope.path, len(self.survey.by_stretch)
+        middles = shapely.points([path.position_at_m((k + 0.5) * STRETCH_M) for k in range(count)])
+        reach_m = self.envelope.volumes.footprint_m + path.widest_circle_m + STRETCH_M / 2
+        near = shapely.distance(middles, shapely.union_all([shape for _, shape in self._crowds])) <= reach_m
+        return {index for index in range(count) if near[index]}
+
+    def _is_controlled(self) -> bool:
+        areas = [
+            shape
+            for zone, shape in self._region.zones_of("controlled_ground_area")
+            if zone.lasts_through(*self.envelope.span)
+        ]
+        return bool(areas) and bool(shapely.union_all(areas).covers(self.envelope.volumes.footprint))
+
+
+@cache
+def _mitigations_by_credit(over_assembly: bool) -> list[list[Mitigations]]:
+    """Every combination that SORA allows, from the least credit to the most. The usual ones lead each group."""
+    groups: defaultdict[int, list[Mitigations]] = defaultdict(list)
+    for levels in product(*([None, *offered] for offered in ground_class.CREDITS.values())):
+        with contextlib.suppress(InputError):
+            one = Mitigations.parse(dict(zip(ground_class.CREDITS, levels, strict=True)))
+            groups[sum(_credits(one, over_assembly).values())].append(one)
+
+    def effort(one: Mitigations) -> tuple[int, bool, bool]:
+        return max(ground_class.credits_for(one).values(), default=0), not one.m1a, not one.m2
+
+    return [sorted(group, key=effort) for _, group in sorted(groups.items())]
+
+
+def _credits(mitigations: Mitigations, over_assembly: bool) -> dict[str, int]:
+    """An open-air assembly has no shelter."""
+    credit = ground_class.credits_for(mitigations)
+    return credit | {"m1a": 0} if over_assembly and "m1a" in credit else credit

@@ -1,0 +1,71 @@
+"""The square over which density is averaged. It grows with the height of each part of the flight."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from uspace_risk.domain.policy import Edition
+from uspace_risk.envelope import Envelope
+from uspace_risk.geo.path import Leg
+
+# Up to this height, a window with this side.
+# fmt: off
+WINDOWS_M: dict[Edition, tuple[tuple[float, int], ...]] = {
+    # EASA SORA 2.5, Table 4, by the top of the operational volume.
+    "easa":  ((152,   200), (305,   400), (762,   1000), (1524, 2000), (3048, 4000), (6096, 5000), (math.inf, 10_000)),
+    # Annex F, Table 11, by the height flown. Its 914.4 m stands beside 2,500 ft, and is taken as printed.
+    "jarus": ((152.4, 200), (304.8, 500), (914.4, 1000), (1524, 2000), (3048, 4000), (6096, 5000), (math.inf, 10_000)),
+}
+# fmt: on
+
+
+class Part(NamedTuple):
+    """Some of a leg, or the ground under volumes, and a window that applies there."""
+
+    track: Leg | BaseGeometry
+    from_m: float
+    window_m: int
+
+
+def window_for(height_m: float, edition: Edition) -> int:
+    return next(side for top, side in WINDOWS_M[edition] if height_m <= top)
+
+
+def parts_by_window(envelope: Envelope, edition: Edition) -> list[Part]:
+    """Each part with every window that a flight inside the envelope has there.
+
+    A wider window can thin a village out, so one high point must not widen it elsewhere. The window of the planned
+    top comes first, and so is the one that is reported where several give the same density.
+    """
+    path, vertical_m = envelope.path, envelope.vertical_m
+    rise_m = cache(lambda speed_ms: envelope.contingency_rise_m(speed_ms) if edition == "easa" else 0.0)
+    most_m = rise_m(path.top_speed_ms)
+
+    def bands(speed_ms: float) -> Iterator[tuple[int, float, float]]:
+        """Each window, and the planned heights between which it applies."""
+        below = -math.inf
+        for top, side in WINDOWS_M[edition]:
+            yield side, below - vertical_m - most_m, top + vertical_m - rise_m(min(speed_ms, path.top_speed_ms))
+            below = top
+
+    parts, flown_m = [], 0.0
+    for leg in path.legs:
+        for side, low, high in bands(leg.circle_ms or round(leg.length_m / leg.duration_s, 1)):
+            if min(leg.h0, leg.h1) <= high and max(leg.h0, leg.h1) > low:
+                rise = leg.h1 - leg.h0
+                first, last = sorted(min(1.0, max(0.0, (h - leg.h0) / rise)) for h in (low, high)) if rise else (0, 1)
+                parts.append(Part(leg.between(first, last), flown_m + first * leg.length_m, side))
+        flown_m += leg.length_m
+    for column in path.end_columns:
+        # The windows at the end's own height are those of its leg.
+        sides = (side for side, _, high in bands(path.top_speed_ms) if high < max(column.h0, column.h1))
+        parts += [Part(column, flown_m if column.h0 else 0.0, side) for side in sides]
+    for side, low, high in bands(path.top_speed_ms):
+        if outlines := [block.outline for block in path.blocks if block.low_m <= high and block.high_m > low]:
+            parts.append(Part(shapely.union_all(outlines), 0.0, side))
+    planned = window_for(path.top_m + most_m, edition)
+    return sorted(parts, key=lambda part: part.window_m != planned)

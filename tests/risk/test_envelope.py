@@ -1,0 +1,187 @@
+"""An approval grants a corridor, a band of heights, a span of time and the air beneath its ends. All is judged."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from tests.support.plans import (
+    NOON,
+    QUAD,
+    at,
+    check,
+    even,
+    example,
+    failed,
+    later,
+    mapped,
+    plan,
+    point_hazard,
+    warned,
+    zone,
+)
+from uspace_risk import Hours, Plan, Policy, PopulationLayer, Region, Registry, assess
+from uspace_risk.assessment import assess_flight
+from uspace_risk.tracking.conformance import Corridor, Fix
+
+WHOLE = (-1000, -1000, 2500, 1000)
+
+
+@pytest.mark.parametrize(("begins_s", "counts"), [(105, True), (399, True), (401, False)])
+def test_a_crowd_counts_as_long_as_the_flight_may_be_late(begins_s, counts):
+    crowd = zone("fair", 650, -100, 850, 100, kind="assembly", people=20_000, start=later(begins_s))
+    result = assess(plan(start=NOON, aircraft=point_hazard()), even(300, [crowd]))
+    assert result.risk.rate_per_hour.peak == pytest.approx(1e-4 * 300e-6 * 0.1, rel=1e-3)
+    assert result.envelope.worst_rate_per_hour == pytest.approx(1e-4 * (0.5 * counts + 30e-6), rel=0.01)
+    assert (result.sora.over_assembly, result.approved) == (counts, not counts)
+
+
+@pytest.mark.parametrize(("edge_s", "inside"), [(-301, False), (-299, True), (399, True), (401, False)])
+def test_layers_airspace_and_controlled_ground_count_over_the_whole_granted_time(edge_s, inside):
+    flight, (near, far) = plan(start=NOON), ("start", "end") if edge_s > 0 else ("end", "start")
+    airport = zone("ctr", *WHOLE, kind="airspace", arc="d", **{near: later(edge_s)})
+    assert (assess(flight, even(10, [airport])).sora.initial_arc == "d") == inside
+    fenced = zone("fence", *WHOLE, kind="controlled_ground_area", **{far: later(edge_s)})
+    assert assess(flight, even(30_000, [fenced])).approved != inside
+    hours = Hours.parse({near: later(edge_s)[11:19], far: "23:00" if edge_s > 0 else "01:00", "time_zone": "UTC"})
+    region = Region(mapped(lambda *_: 10), layers=[PopulationLayer(mapped(lambda *_: 30_000), hours)])
+    assert assess(flight, region).approved != inside
+
+
+@pytest.mark.parametrize("half_width_m", [10, 170, 200, 230, 2000])
+@pytest.mark.parametrize("statistic", ["peak", "mean"])
+def test_the_gate_takes_the_worst_line_in_the_corridor(half_width_m, statistic):
+    river = mapped(lambda _, north: np.where(abs(north) < 200, 0, 4000))
+    flight = plan(aircraft=point_hazard(sd_m=20), corridor_half_width_m=half_width_m)
+    result = assess(flight, Region(river, Policy(fatality_rate_statistic=statistic)))
+    expected = 1e-4 * 4000e-6 * 0.1 * norm.cdf((half_width_m - 200) / 20)
+    assert check(result, "fatality_rate").value == pytest.approx(expected, rel=0.03, abs=1e-15)
+    assert result.risk.expected_fatalities < 1e-18
+
+
+def test_a_flyaway_is_judged_from_the_edge_of_a_wide_corridor():
+    town = mapped(lambda _, north: np.where(north > 6000, 5000, 0), half_m=30_000, cell_m=200)
+    aircraft = QUAD | {
+        "range_m": 1000,
+        "failure_modes": {"flyaway": point_hazard()["failure_modes"]["gaussian"].copy()},
+    }
+    del aircraft["failure_modes"]["flyaway"]["sd_m"]
+    result = assess(plan(aircraft=aircraft, corridor_half_width_m=3000), Region(town))
+    assert result.envelope.worst_rate_per_hour == pytest.approx(0.99e-4 * 5e-4 * norm.cdf(-3000 / 4000), rel=0.03)
+
+
+def test_the_rhine_example_fails_with_a_corridor_that_reaches_the_banks(cologne):
+    narrow, wide = (assess(Plan.parse(example("rhine") | {"corridor_half_width_m": m}), cologne) for m in (10, 200))
+    assert (narrow.risk, failed(wide)) == (wide.risk, {"fatality_rate"})
+    assert wide.envelope.worst_rate_per_hour > 6.9e-6  # a line 190 m to the west has that
+
+
+def test_a_higher_flight_drifts_farther():
+    """At 5 m/s of sink in 10 m/s of wind, 80 m drift 160 m and 90 m drift 180 m. The corridor adds 10 m."""
+    area_m2 = 2 * 6 * 9.81 / (1.225 * 5**2)
+    chute = {"rate_per_hour": 1e-3, "area_m2": area_m2, "drag_coefficient": 1, "delay_s": 0}
+    aircraft = QUAD | {"failure_modes": {"parachute": chute | {"critical_area_m2": 1, "fatality_probability": 1}}}
+    bank = mapped(lambda _, north: np.where(north > 190, 4000, 0), half_m=3000, cell_m=10)
+    result = assess(plan(aircraft=aircraft, wind={"speed_ms": 10, "from_deg": 180}), Region(bank))
+    assert result.risk.rate_per_hour.peak < 1e-12
+    assert result.envelope.worst_rate_per_hour == pytest.approx(1e-3 * 4000e-6 * 0.1 / 2, rel=0.05)
+
+
+def test_the_band_of_heights_has_its_own_contingency_volume_and_buffer():
+    top = 80 + 10 + 1 + 0.7 * 15 + 15**2 / (2 * 9.81)
+    under, over = (even(10, [zone("ban", *WHOLE, kind="prohibited", floor_m=top + m)]) for m in (0.1, -0.1))
+    result = assess(plan(), under)
+    assert (result.approved, failed(assess(plan(), over))) == (True, {"geozone"})
+    assert (result.envelope.contingency_height_m, result.sora.contingency_height_m) == pytest.approx((top, top - 10))
+    assert result.envelope.ground_risk_buffer_m == pytest.approx(top + 0.475)
+
+
+@pytest.mark.parametrize(("east", "met"), [(0, True), (750, False), (1500, True)])
+def test_the_air_beneath_each_end_counts_for_geozones(east, met):
+    school = zone("school", east - 50, -50, east + 50, 50, kind="prohibited", ceiling_m=40)
+    result = assess(plan(), even(10, [school]))
+    assert (failed(result) == {"geozone"}) == met == ("beneath an end" in check(result, "geozone").message)
+
+
+def test_the_air_beneath_each_end_conforms():
+    corridor = Corridor(assess_flight(plan(), even()).volumes, 10, 300)
+    fits = [corridor.fit(Fix(*fix)) for fix in ((-20.0, 2.0, 0.0, 20.0), (120.0, 1500.0, 0.0, 20.0))]
+    assert [(fit.area, fit.off_time_s < 300) for fit in fits] == [("flight_geography", True)] * 2
+    assert corridor.fit(Fix(50.0, 750.0, 0.0, 20.0)).off_height_m == pytest.approx(60)
+
+
+def test_the_policy_warns_of_ends_in_the_air_adds_them_or_rejects_them():
+    whole = plan((0, 0, 0), (0, 0, 80), (1500, 0, 80), (1500, 0, 0), start=NOON)
+    told, added, refused = (assess(plan(start=NOON), even(airborne_ends=way)) for way in ("warn", "add", "reject"))
+    assert told.approved and warned(told, "begins at 80 m and ends at 80 m") and warned(told, "not booked")
+    assert added.risk == assess(whole, even()).risk
+    assert added.risk.duration_s == pytest.approx(100 + 2 * 80 / 3)
+    assert failed(refused) == {"airborne_ends"}
+    assert not warned(assess(whole, even()), "not booked")
+
+
+def test_volumes_that_do_not_reach_the_ground_are_ends_in_the_air():
+    volume = {"circle": at(0, 0) | {"radius_m": 100}, "min_height_m": 80, "max_height_m": 90}
+    flight = plan(route=None, volumes=[volume | {"start": NOON, "end": later(600)}])
+    low = [zone("school", -50, -50, 50, 50, kind="prohibited", ceiling_m=20)]
+    told, added, refused = (assess(flight, even(10, low, airborne_ends=way)) for way in ("warn", "add", "reject"))
+    assert (warned(told, "not booked"), failed(added), failed(refused)) == (True, {"geozone"}, {"airborne_ends"})
+
+
+CTR = zone("ctr", 500, -500, 1000, 500, kind="airspace", airspace="airport_class_bcd")
+
+
+@pytest.mark.parametrize(
+    ("zones", "more", "arc"),
+    [
+        ([], {"height_m": 150}, "b"),
+        ([], {"height_m": 151}, "c"),
+        ([], {"height_m": 900, "residual_arc_ceiling_m": 900}, "b"),
+        ([CTR], {}, "d"),
+        ([CTR], {"residual_arc_zones": ["ctr"]}, "b"),
+        ([CTR], {"residual_arc_zones": ["crt"]}, "d"),
+        ([CTR], {"residual_arc_zones": ["ctr"], "height_m": 160}, "d"),
+        ([zone("high", *WHOLE, kind="airspace", arc="d", floor_m=120)], {}, "b"),
+    ],
+)
+def test_a_residual_arc_holds_only_in_the_air_that_it_was_granted_for(zones, more, arc):
+    result = assess(plan(**more), even(400, zones))
+    assert (result.sora.residual_arc, result.approved, warned(result, "not granted")) == (arc, arc == "b", arc != "b")
+
+
+@pytest.mark.parametrize("binding", [False, True])
+def test_the_registry_can_grant_a_residual_arc_more_air(binding):
+    def judged(**scope):
+        granted = {
+            "aircraft": ["quad"],
+            "sail": "III",
+            "residual_arc": "b",
+            "mitigations": example("rhine")["mitigations"],
+        }
+        registry = Registry.parse({"aircraft": {"quad": QUAD}, "operators": {"operator": granted | scope}})
+        region = Region(even(100).population, Policy(registry_binding=binding), [CTR], registry=registry)
+        return failed(assess(plan(height_m=200), region))
+
+    assert judged() == judged(residual_arc_zones=["ctr"]) == judged(residual_arc_ceiling_m=200) == {"sail"}
+    assert judged(residual_arc_zones=["ctr"], residual_arc_ceiling_m=200) == set()
+
+
+def test_arc_a_outside_atypical_airspace_gets_a_warning():
+    atypical = [zone("segregated", *WHOLE, kind="airspace", airspace="atypical")]
+    assert [warned(assess(plan(residual_arc="a"), even(10, z)), "claims ARC-a") for z in ([], atypical)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_volume_books_the_same_individual_risk_whoever_lives_there():
+    aircraft = {"type": "multirotor", "mass_kg": 2, "dimension_m": 0.6, "max_speed_ms": 20, "cruise_speed_ms": 12}
+    aircraft |= {"failure_modes": {"ballistic": {"rate_per_hour": 1e-2}}}
+    volume = {"circle": at(0, 0) | {"radius_m": 50}, "max_height_m": 100, "start": NOON, "end": later(7200)}
+    flight = plan(route=None, volumes=[volume], aircraft=aircraft)
+    maps = [even(0), even(0.01), Region(mapped(lambda east, _: np.where(east > 100, 50, 0)))]
+    risks = [check(assess(flight, region), "individual_risk").value for region in maps]
+    assert risks == pytest.approx([risks[0]] * 3, rel=1e-3)
+    # Two hours at 0.01 failures, each deadly over at least the aircraft's and a person's disc, spread over the circle.
+    assert risks[0] > 0.9 * 0.02 * math.pi * 0.6**2 / (math.pi * 50**2)
