@@ -34,7 +34,8 @@ def test_the_examples_run(page, start, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_tables_are_up_to_date(page):
     for target, _, anchor in (link.partition("#") for link in re.findall(r"]\(([^)]+)\)", page.read_text())):
-        assert (page.parent / target).exists()
+        linked = page.parent / target if target else page
+        assert linked.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
     assert page.read_text() == regenerated(page), "run 'make docs'"
