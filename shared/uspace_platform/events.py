@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, create_model
 
-from uspace_platform.models import Alert, FlightView, Flown, Outcome, RegionChange, Thresholds
+from uspace_platform.models import Alert, FlightView, Flown, Outcome, PastCorrection, RegionChange, Thresholds
 from uspace_risk.cumulative.booking import Booking
 from uspace_risk.domain.base import Record
 from uspace_risk.domain.result import Result
@@ -124,6 +124,10 @@ class PlanRequest(Request):
     plan: dict[str, Any]
     now: datetime
     """The start of a plan that gives none."""
+    granted: Thresholds | None = None
+    """What the flight's approval allows it. It is checked with at least that."""
+    reports_wind: bool = False
+    """The plan's wind came with this request, and so is the newest."""
 
     def submission(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in PlanRequest.model_fields}
@@ -274,6 +278,15 @@ class RegionChangeRequested(Request):
     topic = Topic.COMMANDS
 
     change: RegionChange
+
+
+class PastCorrectionRequested(Request):
+    """An authority corrects who was under flights that have flown."""
+
+    name = "region.correction_requested"
+    topic = Topic.COMMANDS
+
+    correction: PastCorrection
 
 
 class RequestCompleted(Event):

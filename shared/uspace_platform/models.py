@@ -1,11 +1,11 @@
 """What the services tell users about flights, alerts and regions."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from uspace_risk.domain.base import Document, Identifier, Record
+from uspace_risk.domain.base import Document, Identifier, Record, Time
 from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.result import Findings, Result
@@ -37,6 +37,11 @@ class Thresholds(Record):
 class Authorisation(Record):
     number: str
     deviation_thresholds: Thresholds
+    takeoff_from: datetime | None = None
+    """Once it is activated, the flight may leave the ground from this time."""
+    land_by: datetime | None = None
+    notes: list[str] = []
+    """What the activation told the operator. The flight's warnings repeat them."""
 
 
 class Flown(Record):
@@ -65,6 +70,31 @@ class FlightView(Findings, _Standing):
     """A result, with the flight's place in its life cycle."""
 
 
+class PastCorrection(Document):
+    """Count the flights of a time again, with some zones as they are now."""
+
+    zones: Annotated[tuple[Identifier, ...], Field(min_length=1, max_length=1000)]
+    """The ids of assemblies, controlled ground areas or map corrections. One that is deleted was never there."""
+    start: Time
+    end: Time
+    reason: Annotated[str, Field(min_length=1, max_length=2000, pattern=r"^[^\x00]*[^\x00\s][^\x00]*$")]
+    """For the audit log."""
+
+    @model_validator(mode="after")
+    def _is_a_span(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must come after start")
+        return self
+
+
+class Corrected(Record):
+    flights: int
+    """Whose risk changed."""
+    collective_risk_before: float
+    collective_risk: float
+    """Of the region's year."""
+
+
 class Outcome(Record):
     """How a request ended."""
 
@@ -74,6 +104,7 @@ class Outcome(Record):
     result: Result | None = None
     """Of an assessment that booked nothing, or that was refused and so changed nothing."""
     region_version: int | None = None
+    corrected: Corrected | None = None
 
 
 class Alert(Record):
@@ -95,6 +126,8 @@ class Alert(Record):
     cleared_at: datetime | None = None
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
+    proposed_zone: dict[str, Any] | None = None
+    """A GeoJSON Feature that would remove the cause."""
 
 
 class Observation(Record):

@@ -77,7 +77,7 @@ api_keys = Table(
 maps = Table("maps", metadata, _key("version"), _needed("info"))
 map_tiles = Table("map_tiles", metadata, _key("version"), _key("name"), _needed("data", LargeBinary))
 
-# Footprints, zones, attachments, and events too large for the bus. Only the last kind has an expiry.
+# Footprints, zones and sets of them, attachments, and events too large for the bus. Only the last kind has an expiry.
 blobs = Table(
     "blobs",
     metadata,
@@ -147,6 +147,7 @@ flights = Table(
     Column("start_at", Moment),
     Column("end_at", Moment),
     Column("expected_fatalities", Double),
+    Column("reported_wind", JSON(none_as_null=True)),  # the newest that came with an activation, refused or not
     *_bounds(nullable=True),
     UniqueConstraint("id", "ussp"),
     Index(None, "submitted_at", "key"),
@@ -188,6 +189,7 @@ bookings = Table(
     Column("unsheltered", Double),
     *_bounds(nullable=False),
     _needed("tallies"),
+    Column("people_zones", Text),  # the name of the set that was under the flight
     Index(None, "region", "added"),
     Index(None, "region", "removed", **_where("removed IS NOT NULL")),
     Index(None, "region", "end_at"),
@@ -229,6 +231,7 @@ alerts = Table(
     Column("cleared_at", Moment),
     Column("acknowledged_at", Moment),
     Column("acknowledged_by", Text),
+    Column("proposed_zone", JSON(none_as_null=True)),
     Index(None, "raised_at", "id"),
     Index(None, "region", "type", **_where("cleared_at IS NULL")),
 )

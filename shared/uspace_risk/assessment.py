@@ -21,7 +21,7 @@ from uspace_risk.hazard.shelley import score_flight
 from uspace_risk.rate_gate import RateGate
 from uspace_risk.region import Region
 from uspace_risk.routing.detour import detour_check
-from uspace_risk.sora.air_step import scope_of
+from uspace_risk.sora.air_step import Scope, scope_of
 from uspace_risk.sora.checks import containment_check, sail_check
 from uspace_risk.sora.steps import apply_sora
 from uspace_risk.sora.volumes import Volumes
@@ -43,16 +43,26 @@ class Assessment:
 
 
 def assess_flight(
-    plan: Plan, region: Region, now: datetime | None = None, ussp: str | None = None, *, check_detour: bool = True
+    plan: Plan,
+    region: Region,
+    now: datetime | None = None,
+    ussp: str | None = None,
+    *,
+    check_detour: bool = True,
+    granted: tuple[float, float] = (0.0, 0.0),
 ) -> Assessment:
-    """`now` is the start of a plan that gives none. `ussp` is who submits it, for the registry."""
+    """`now` is the start of a plan that gives none. `ussp` is who submits it, for the registry.
+
+    `granted` is the tolerance in height and in time that an earlier approval gave it.
+    """
     now = now or datetime.now(UTC)
     try:
         flight = fly(plan, region, now)
     except OffMapError as error:
         return Assessment(Result.refusal(plan.id, "coverage", str(error)))
-    policy, envelope = region.policy, envelope_of(flight, region)
-    gate, found = RateGate(flight, envelope, region), apply_sora(envelope, region)
+    policy, envelope = region.policy, envelope_of(flight, region, granted)
+    scope = scope_of(plan, region.registry, ussp)
+    gate, found = RateGate(flight, envelope, region), apply_sora(envelope, region, scope)
     risk = _risk(gate)
     geozones, doubts = geozones_met(envelope, region)
     warnings = [*plan.notes, *flight.warnings, *flyability_warnings(flight, policy), *found.warnings, *doubts]
@@ -73,7 +83,7 @@ def assess_flight(
         air_risk=air_risk(flight.path, plan.aircraft, region),
         geozones=geozones,
         warnings=warnings,
-        assumptions=_assumptions(flight, region),
+        assumptions=_assumptions(flight, region, scope),
         self_declared=[] if policy.registry_binding else claims_of(plan),
         start=flight.booking.start,
         end=flight.booking.end,
@@ -95,7 +105,8 @@ def assess_flight(
         checks.append(registry_check(plan, region.registry, ussp))
     for declared in flight.winds[1:]:
         in_that_wind = fly(plan, region, now, declared)
-        checks.append(RateGate(in_that_wind, envelope_of(in_that_wind, region), region).check("declared_wind"))
+        its_envelope = envelope_of(in_that_wind, region, granted)
+        checks.append(RateGate(in_that_wind, its_envelope, region).check("declared_wind"))
     if policy.air_risk_limit_per_hour:
         checks.append(air_risk_check(envelope, region, policy.air_risk_limit_per_hour))
     if check_detour and policy.detour_limit and plan.purpose == "delivery" and plan.route:
@@ -132,7 +143,7 @@ def _granted(gate: RateGate) -> GrantedEnvelope:
     )
 
 
-def _assumptions(flight: Flight, region: Region) -> list[str]:
+def _assumptions(flight: Flight, region: Region, scope: Scope) -> list[str]:
     plan, policy = flight.plan, region.policy
     given = plan.model_fields_set
     notes = list(failure_modes(plan.aircraft, plan.sail, policy.lethality)[1])
@@ -159,7 +170,7 @@ def _assumptions(flight: Flight, region: Region) -> list[str]:
             "worst for it."
         )
     if plan.residual_arc and not (plan.residual_arc_ceiling_m and plan.residual_arc_zones is not None):
-        ceiling_m, zones = scope_of(plan, region.registry)
+        ceiling_m, zones = scope
         where = f"in {', '.join(map(repr, zones))} but no other airspace zone" if zones else "outside airspace zones"
         notes.append(f"The residual_arc holds up to a planned {ceiling_m:g} m, and {where}.")
     notes += [f"No {name}: {default}." for name, default in defaults.items() if name not in given]

@@ -28,9 +28,8 @@ def claims_of(plan: Plan) -> list[str]:
 
 
 def registry_check(plan: Plan, registry: Registry | None, ussp: str | None) -> Check:
-    granted = registry.operators.get(plan.operator or "") if registry else None
-    # A USSP learns nothing of another's customers from the wording.
-    if registry is None or granted is None or (ussp and granted.ussps and ussp not in granted.ussps):
+    granted = registry.entry_for(plan.operator, ussp) if registry else None
+    if registry is None or granted is None:
         problems = [f"operator '{plan.operator or ''}' is not registered for this provider"]
     else:
         problems = list(_beyond(plan, granted, registry))

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from uspace_risk.assessment import Assessment, assess_flight
+from uspace_risk.cumulative.admission import ShareShown
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
@@ -14,9 +15,16 @@ def assess(plan: Plan, region: Region, *, now: datetime | None = None) -> Result
     return decide(assess_flight(plan, region, now), Ledger(region), book=False)
 
 
-def decide(assessment: Assessment, ledger: Ledger, *, book: bool = True) -> Result:
+def decide(assessment: Assessment, ledger: Ledger, *, book: bool = True, share_shown: ShareShown = "figures") -> Result:
     """Add the budget checks, and book the flight if it is approved."""
     if (flight := assessment.flight) is None:
         return assessment.result
-    entry = ledger.entry_for(flight.booking)
-    return ledger.decide(assessment.result, entry, book=book, special=flight.plan.special_operation)
+    entry, plan = ledger.entry_for(flight.booking), flight.plan
+    return ledger.decide(
+        assessment.result,
+        entry,
+        book=book,
+        special=plan.special_operation,
+        stops=lambda: plan.stops,
+        share_shown=share_shown,
+    )

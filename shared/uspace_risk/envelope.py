@@ -88,8 +88,10 @@ class Envelope:
                 yield found._replace(beneath_an_end=number < len(path.end_columns))
 
 
-def envelope_of(setting: Setting, region: Region) -> Envelope:
+def envelope_of(setting: Setting, region: Region, granted: tuple[float, float] = (0.0, 0.0)) -> Envelope:
+    """`granted` is the metres of height and the seconds that the flight holds already, under an earlier policy."""
     plan, path, policy = setting.plan, setting.path, region.policy
+    tolerance_m, time_s = map(max, granted, (policy.vertical_tolerance_m, policy.time_tolerance_s))
     wind_ms = max(wind.strongest_ms for wind in setting.winds)
 
     def buffers(height_m: float) -> Buffers:
@@ -97,13 +99,13 @@ def envelope_of(setting: Setting, region: Region) -> Envelope:
 
     planned = buffers(path.top_m)
     # A flight that is above its contingency volume must never count as conforming.
-    vertical_m = min(policy.vertical_tolerance_m, planned.contingency_height_m - path.top_m)
+    vertical_m = min(tolerance_m, planned.contingency_height_m - path.top_m)
     half_width_m = plan.corridor_half_width_m if path.legs else 0.0
     adjacent_m = adjacent_distance_m(plan.aircraft.max_speed_ms)
     volumes = Volumes(path, half_width_m, buffers(path.top_m + vertical_m), adjacent_m, vertical_m)
-    span = _widened(path.start, path.end, policy.time_tolerance_s)
+    span = _widened(path.start, path.end, time_s)
     ground = region.ground_for(*span, plan.aircraft.mass_kg, setting.unsheltered)
-    return Envelope(plan, vertical_m, policy.time_tolerance_s, wind_ms, planned, volumes, ground)
+    return Envelope(plan, vertical_m, time_s, wind_ms, planned, volumes, ground)
 
 
 def _widened(first: datetime, last: datetime, seconds: float) -> tuple[datetime, datetime]:

@@ -16,7 +16,7 @@ from uspace_risk.domain.base import content_digest
 from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.policy import HEAVY_KG, Policy
 from uspace_risk.domain.registry import Registry
-from uspace_risk.domain.zone import GEOZONES, Zone, ZoneKind, ZoneProperties
+from uspace_risk.domain.zone import GEOZONES, PEOPLE_ZONES, Zone, ZoneKind, ZoneProperties
 from uspace_risk.errors import InputError
 from uspace_risk.geo.grid import Grid
 from uspace_risk.geo.heights import Heights
@@ -139,8 +139,12 @@ class Region:
         return tuple(self._ground(maps, self._in_force(start, end), False, None) for maps in choices)
 
     def _in_force(self, start: datetime, end: datetime) -> tuple[str, ...]:
+        return tuple(zone.id for zone in self.people_zones(start, end))
+
+    def people_zones(self, start: datetime, end: datetime) -> tuple[Zone, ...]:
+        """The zones that change who is on the ground during a flight."""
         return tuple(
-            zone.id
+            zone
             for zone in self._editing
             if (
                 zone.properties.lasts_through(start, end)
@@ -163,7 +167,7 @@ class Region:
     @cached_property
     def _editing(self) -> list[Zone]:
         """The zones that change who is on the ground, in the order in which they apply."""
-        order = ("map_correction", "controlled_ground_area", "assembly")
+        order = PEOPLE_ZONES
         zones = [zone for zone in self.zones if zone.properties.kind in order]
         # Where corrections overlap, the denser comes last and so stands.
         return sorted(zones, key=lambda z: (order.index(z.properties.kind), z.properties.density_per_km2 or 0, z.id))

@@ -13,7 +13,7 @@ from tests.support.plans import check, failed
 from tests.support.scenes import a_zone, scene, shifted, some_hours, villages
 from uspace_risk.domain.base import SAILS
 
-SEEDS = range(int(os.environ.get("USPACE_TEST_SCENES", 24)))
+SEEDS = sorted({*range(int(os.environ.get("USPACE_TEST_SCENES", 24))), 320})  # in the last, a crowd blurred the map
 NOTHING = 1e-12  # fatalities an hour: a millionth of the limit
 
 

@@ -13,12 +13,14 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
+from sqlalchemy import func, select
 
 from tests.support.plans import even
 from tests.support.servers import eventually, free_port
 from uspace_platform.operations import listen
 from uspace_platform.runtime import Runtime
 from uspace_platform.settings import Settings
+from uspace_platform.tables import requests
 from uspace_services.client import Client
 from uspace_services.process import SERVICES, Process
 
@@ -102,11 +104,18 @@ def running_service(folder, region=None, services=SERVICES, clock=None, **option
     try:
         with Api(process.url) as api:
             api.clock, api.records, api.folder = clock, process.runtime, folder
+            api.settle = lambda: eventually(lambda: not _unfinished(process.runtime), every_s=0.01)
             yield api
     finally:
         if thread.is_alive():
             loop.call_soon_threadsafe(process.stop)
         thread.join(60)
+
+
+def _unfinished(records):
+    """Requests with no outcome yet, such as the rechecks that follow a change."""
+    with records.database.reading() as connection:
+        return connection.scalar(select(func.count()).where(requests.c.done_at.is_(None)))
 
 
 class Command:

@@ -42,7 +42,8 @@ class Assessing(NamedTuple):
 def _assess(event: FlightSubmitted, region: Region, version: int) -> FlightAssessed:
     known = event.submission() | {"region_version": version}
     try:
-        assessment = assess_flight(Plan.parse(event.plan), region, event.now, event.ussp)
+        granted = (event.granted.vertical_m, event.granted.time_s) if event.granted else (0.0, 0.0)
+        assessment = assess_flight(Plan.parse(event.plan), region, event.now, event.ussp, granted=granted)
     except InputError as error:
         return FlightAssessed(**known, result=Result.refusal(event.plan.get("id"), "plan", str(error)))
     if assessment.flight is None or (envelope := assessment.envelope) is None:

@@ -133,8 +133,27 @@ def put_zones(
 @zone.command("delete")
 @grouped
 def delete_zone(zone_id: str, service: ServiceOptions) -> None:
-    """Remove a zone. Its flights stay on the ledger."""
+    """Remove a zone. Its flights stay on the ledger, and those that have flown keep its people."""
     change(service, "DELETE", f"/zones/{quote(zone_id, safe='')}")
+
+
+@zone.command("correct")
+@grouped
+def correct_past(
+    zone_ids: Annotated[list[str], Argument(help="Assemblies, controlled ground areas or map corrections.")],
+    start: Annotated[str, Option(help="Flights from this time, such as 2027-03-01T00:00:00Z.")],
+    end: Annotated[str, Option(help="Flights until this time.")],
+    reason: Annotated[str, Option(help="For the audit log.")],
+    service: ServiceOptions,
+) -> None:
+    """Count flown flights again, with these zones as they are now. A zone that is deleted was never there."""
+    with service.client() as client:
+        asked = {"zones": zone_ids, "start": start, "end": end, "reason": reason}
+        done = client.command("POST", f"{service.path}/risk/corrections", "corrected", json=asked)
+    out.print(
+        f"{done['flights']:,} flights changed. The year's collective risk went from "
+        f"{done['collective_risk_before']:.3g} to {done['collective_risk']:.3g}."
+    )
 
 
 @zone.command("list")

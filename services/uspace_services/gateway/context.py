@@ -13,7 +13,10 @@ from starlette.requests import HTTPConnection
 from uspace_platform.events import Request as LedgerRequest
 from uspace_platform.models import Outcome
 from uspace_platform.runtime import Runtime
+from uspace_platform.store.operators import share_shown_to
+from uspace_risk.cumulative.admission import ShareShown
 from uspace_risk.domain.base import Identifier, Record, Slug
+from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.telemetry import MAX_STATES
 from uspace_risk.region import Region
 from uspace_services.gateway.allowance import Allowance
@@ -69,6 +72,11 @@ class Gateway:
         """A small mission file can unpack to a large one, so few are read at once."""
         async with self._unpacking:
             return await asyncio.to_thread(job)
+
+    async def share_shown_to(self, caller: Caller, plan: Plan) -> ShareShown:
+        """For a request that books nothing."""
+        region = await self.region(plan.region)
+        return await self.runtime.read(lambda c: share_shown_to(c, plan.region, region, caller.ussp, plan.operator))
 
     async def carry_out(
         self,

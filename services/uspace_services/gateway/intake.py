@@ -1,6 +1,7 @@
 """Taking in plans and commands. HTTP and the USSPs' own topics both come through here."""
 
 import asyncio
+import json
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from uspace_platform.models import Outcome
 from uspace_platform.runtime import Runtime
 from uspace_platform.store.flights import WITH_DECISION, view_of
 from uspace_platform.store.requests import request_row
-from uspace_platform.tables import flights, requests
+from uspace_platform.tables import decisions, flights, requests
 from uspace_platform.work import Work
 from uspace_risk.cumulative.booking import YEAR
 from uspace_risk.domain.plan import Plan
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 GRACE = timedelta(minutes=5)  # for clocks that disagree, and requests that are sent again
 HORIZON = timedelta(days=30)
 
-_BY_ID = select(flights.c.key, flights.c.ussp, flights.c.id, flights.c.digest, flights.c.request).where(
+_BY_ID = select(*flights.c["key", "ussp", "id", "digest", "request", "revision"]).where(
     flights.c.id.in_(bindparam("ids", expanding=True))
 )
 
@@ -85,10 +86,10 @@ class Intake:
             )
             if holder is None:
                 raise
-        if holder.digest != flight["digest"]:
-            problem = FieldProblem(
-                "id", "names a flight with another plan. Use a new id, or amend that flight with PUT."
-            )
+        amended = await self._runtime.read(lambda c: _amended_digest(c, holder.key)) if holder.revision else None
+        if (amended or holder.digest) != flight["digest"]:
+            whose = "that has been amended since" if holder.digest == flight["digest"] else "with another plan"
+            problem = FieldProblem("id", f"names a flight {whose}. Use a new id, or amend that flight with PUT.")
             raise RefusedError(409, str(problem), errors=[problem])
         if holder.key == event.flight:
             log.info("Submitted.", extra=event.log)
@@ -201,6 +202,14 @@ def _check_start(plan: Plan, purpose: Purpose, now: datetime) -> None:
         )
     elif start is not None and start > now + HORIZON:
         raise InputError.about(name, f"lies more than {HORIZON.days} days ahead. Submit the plan nearer its time.")
+
+
+def _amended_digest(connection: Connection, flight: str) -> str | None:
+    """Of the plan that the flight was last amended to. A wind that came with its activation is no amendment."""
+    c = decisions.c
+    query = select(c.plan).where(c.flight == flight, c.purpose == "amend", c.approved).order_by(c.decided_at.desc())
+    plan = connection.scalar(query.limit(1))
+    return Plan.parse(json.loads(plan)).digest() if plan else None
 
 
 def _holders(connection: Connection, wanted: Iterable[dict[str, Any]]) -> dict[tuple[str, str | None], Any]:

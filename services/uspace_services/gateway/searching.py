@@ -12,10 +12,10 @@ from uspace_services.gateway.context import Gateway
 
 async def router_for(gateway: Gateway, caller: Caller, plan: Plan) -> Router:
     await gateway.intake.require_region(plan.region, status=422)
-    name, read = plan.region, gateway.replicas.read_here
+    name, read, shown = plan.region, gateway.replicas.read_here, await gateway.share_shown_to(caller, plan)
     return Router(
         await gateway.region(name),
-        lambda assessment: read(name, lambda ledger: decide(assessment, ledger, book=False)),
+        lambda assessment: read(name, lambda ledger: decide(assessment, ledger, book=False, share_shown=shown)),
         lambda window: read(name, lambda ledger: budget_use(ledger, window)),
         gateway.runtime.clock(),
         caller.ussp,

@@ -1,7 +1,7 @@
 """One fenced transaction on a region's ledger."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,9 +12,12 @@ from uspace_platform.models import FlightView, Outcome
 from uspace_platform.store import requests
 from uspace_platform.store.flights import flight_by_key, view_of
 from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key
+from uspace_platform.store.people_zones import PeopleZoneStore
 from uspace_platform.tables import blobs, bookings, flights
 from uspace_platform.work import Work
+from uspace_risk.cumulative.booking import Booking
 from uspace_risk.cumulative.ledger import Entry, Ledger
+from uspace_risk.domain.zone import Zone
 
 _UPDATE_FLIGHT = flights.update().where(flights.c.key == bindparam("flight"))
 
@@ -25,10 +28,11 @@ class Books:
 
     work: Work
     stored: StoredLedger
+    people_zones: PeopleZoneStore
     touched: set[str] = field(default_factory=set)
     """The zones whose risk changed."""
-    operators: dict[str, str | None] = field(default_factory=dict)
-    """The operators whose flights came or went, each with the USSP that last sent one."""
+    operators: set[str] = field(default_factory=set)
+    """Those whose flights came or went."""
     removed_any: bool = False
     after_commit: list[Callable[[], object]] = field(default_factory=list)
     _inserts: defaultdict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
@@ -39,23 +43,29 @@ class Books:
     def ledger(self) -> Ledger:
         return self.stored.ledger
 
-    def record_booking(self, flight: str, ussp: str, entry: Entry, footprint: bytes) -> str:
+    def entry_over(self, booking: Booking, zones: Sequence[Zone]) -> Entry:
+        """With these zones saying who is on the ground."""
+        return self.ledger.entry_for(booking, people=self.people_zones.region_with(self.ledger.region, zones, booking))
+
+    def record_booking(self, flight: str, entry: Entry, footprint: bytes, zones: Sequence[Zone]) -> str:
         """For an entry that is on the ledger in memory. Returns the booking's key."""
-        key = new_id()
-        self.insert(bookings, booking_row(key, self.stored.name, flight, self._next(entry, ussp), entry))
+        key, under = new_id(), self.people_zones.save(zones)
+        self.insert(bookings, booking_row(key, self.stored.name, flight, self._next(entry), entry, under))
         self.insert(blobs, {"key": key, "data": footprint})
         return key
 
     def record_removal(self, key: str, entry: Entry) -> None:
         """For an entry that is off the ledger in memory."""
         self.removed_any = True
-        self.work.connection.execute(
-            bookings.update().where(bookings.c.key == key).values(removed=self._next(entry, None))
-        )
+        self.work.connection.execute(bookings.update().where(bookings.c.key == key).values(removed=self._next(entry)))
 
     def entry(self, key: str) -> Entry:
+        return self.booked(key)[1]
+
+    def booked(self, key: str) -> tuple[Any, Entry]:
+        """With its row."""
         self.flush()
-        return next(entries_by_key(self.work.connection, [key]))[1]
+        return next(entries_by_key(self.work.connection, [key]))
 
     def unbook(self, key: str | None) -> None:
         if key is not None:
@@ -103,8 +113,8 @@ class Books:
         self.flush()
         requests.close(self.work, self._outcomes)
 
-    def _next(self, entry: Entry, ussp: str | None) -> int:
+    def _next(self, entry: Entry) -> int:
         self.touched.update(entry.tallies)
-        self.operators[entry.booking.operator] = ussp or self.operators.get(entry.booking.operator)
+        self.operators.add(entry.booking.operator)
         self.stored.sequence += 1
         return self.stored.sequence

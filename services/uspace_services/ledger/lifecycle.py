@@ -3,19 +3,17 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import select
-
 from uspace_platform.events import CancelRequested, ConformanceChanged, ContingencyDeclared, FlightFlown, PackedBooking
 from uspace_platform.models import IN_THE_AIR, Outcome
-from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, clear_alert, raise_alert
+from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, raise_alert
 from uspace_platform.store.flights import about_flight, view_of
-from uspace_platform.tables import alerts
-from uspace_risk.cumulative.tally import fatalities
+from uspace_risk.cumulative import people_under
+from uspace_risk.cumulative.tally import TAILS, fatalities
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.errors import CapacityError
 from uspace_services.ledger.books import Books
+from uspace_services.ledger.rechecks import tell_of_recheck
 
-RECHECK_FAILED = "recheck_failed"
 _AS_PLANNED = 1.02
 
 
@@ -46,6 +44,7 @@ def on_cancel(books: Books, event: CancelRequested) -> None:
         outcome = Outcome(status="conflict", message=refusal)
     else:
         books.unbook(flight.booking)
+        tell_of_recheck(books, flight, None)
         outcome = Outcome(
             flight=books.change_flight(flight.key, event.actor, "Cancelled.", state="cancelled", booking=None)
         )
@@ -83,26 +82,23 @@ def on_flown(books: Books, event: FlightFlown) -> None:
     values, reason = {}, event.reason
     if event.booking and event.flown and flight.booking:
         try:
-            values = _book_as_flown(books, flight, event.booking) | {"flown": event.flown.model_dump()}
+            values = _book_as_flown(books, flight, event.booking)
+            values["flown"] = event.flown.model_dump() | {"expected_fatalities": values["expected_fatalities"]}
         except CapacityError as error:
             reason = f"Ended, and the plan's booking stands. {error}"
-    for alert in open_recheck_alerts(books, flight):
-        clear_alert(books.work, alert)
+    tell_of_recheck(books, flight, None)
     books.complete(event, Outcome(flight=books.change_flight(flight.key, event.actor, reason, state="ended", **values)))
-
-
-def open_recheck_alerts(books: Books, flight: Any) -> list[str]:
-    c = alerts.c
-    mine = c.region == flight.region, c.ussp == flight.ussp, c.flight_id == flight.id
-    return list(
-        books.work.connection.scalars(select(c.id).where(*mine, c.type == RECHECK_FAILED, c.cleared_at.is_(None)))
-    )
 
 
 def _book_as_flown(books: Books, flight: Any, packed: PackedBooking) -> dict[str, Any]:
     """Whatever the budgets say. Returns the flight's new columns."""
-    ledger, old = books.ledger, books.entry(flight.booking)
-    entry = ledger.entry_for(packed.unpacked())
+    ledger, (row, old), span = books.ledger, books.booked(flight.booking), (packed.start, packed.end)
+    # It may have flown at another time than planned, over a crowd whose zone is gone by now.
+    crowds = [z for z in books.people_zones.as_they_were(flight.region, *span) if z.properties.kind == "assembly"]
+    so_far = [*books.people_zones.under(row, ledger.region), *crowds]
+    zones = people_under.while_flying(so_far, ledger.region.people_zones(*span))
+    entry = books.entry_over(packed.unpacked(), zones)
+    entry.tallies[REGION_ZONE][TAILS] = old.tallies[REGION_ZONE][TAILS]
     ledger.add(entry)
     ledger.remove(old)
     books.record_removal(flight.booking, old)
@@ -111,7 +107,8 @@ def _book_as_flown(books: Books, flight: Any, packed: PackedBooking) -> dict[str
             planned = old.booking.footprint.at(*use.point)
         else:
             planned = fatalities(old.tallies[use.budget.zone_id]) if use.budget.zone_id in old.tallies else 0.0
-        if use.is_over and use.own > _AS_PLANNED * planned:
+        # An operator's share is no limit of the people below, and its figure is not its USSP's to see.
+        if use.is_over and use.own > _AS_PLANNED * planned and use.name != "operator_share":
             message = (
                 f"Flight '{flight.id}' brought more risk than it was approved for. "
                 f"The {use.name.replace('_', ' ')} in {use.budget.label} is now {use.value:.3g}, past the limit "
@@ -121,7 +118,7 @@ def _book_as_flown(books: Books, flight: Any, packed: PackedBooking) -> dict[str
             raise_alert(books.work, type=FLOWN_PAST_LIMIT, severity="critical", message=message, **about)
             break
     return {
-        "booking": books.record_booking(flight.key, flight.ussp, entry, packed.footprint),
+        "booking": books.record_booking(flight.key, entry, packed.footprint, zones),
         "end_at": packed.end,
         "expected_fatalities": fatalities(entry.tallies[REGION_ZONE]),
     }

@@ -1,106 +1,135 @@
-"""A new version of a region, with the year's collective risk restated under it."""
+"""A new version of a region, and the correction of its past."""
 
-import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import datetime, timedelta
+from typing import Any
 
-from sqlalchemy import ColumnElement, Table, and_, bindparam, false, true
+from sqlalchemy import select, true
 
-from uspace_platform.events import FlightSubmitted, RegionChangeRequested, new_id
-from uspace_platform.models import IN_THE_AIR, Outcome, RegionConfig
+from uspace_platform.events import PastCorrectionRequested, RegionChangeRequested
+from uspace_platform.models import IN_THE_AIR, Corrected, Outcome, RegionConfig
 from uspace_platform.runtime import Records
-from uspace_platform.store.flights import WITH_DECISION
-from uspace_platform.store.ledgers import StoredLedger, entries, pack_tallies, unpack_tallies
-from uspace_platform.store.requests import request_row
-from uspace_platform.tables import bookings, flights, requests
-from uspace_risk.cumulative.ledger import Ledger
+from uspace_platform.store.flights import is_still_to_fly, meeting
+from uspace_platform.store.ledgers import StoredLedger
+from uspace_platform.tables import bookings, flights
+from uspace_risk.cumulative import people_under
+from uspace_risk.cumulative.tally import fatalities
+from uspace_risk.domain.policy import HEAVY_KG
+from uspace_risk.domain.zone import BUDGET_ZONES, PEOPLE_ZONES, REGION_ZONE, Zone
+from uspace_risk.errors import InputError
 from uspace_risk.region import Region
 from uspace_services.ledger.books import Books
-
-_MOST_TOLERANCE = timedelta(hours=1)
-_COUNTED_KINDS = ("budget", "land_use_restricted", "controlled_ground_area", "assembly", "map_correction")
+from uspace_services.ledger.hub_alerts import clear_hub_alerts
+from uspace_services.ledger.rechecks import ChangedZone, request_rechecks
+from uspace_services.ledger.restating import Restated, record_restatement, restate
 
 
 @dataclass(frozen=True)
-class Restatement:
+class PreparedChange:
     config: RegionConfig
     region: Region
-    restrictions: list[tuple[float, float, float, float]]
-    """The bounds of each new or changed assembly and prohibited zone."""
-    tallies: list[tuple[str, date, str, str, str]]
-    """For each booking that changes: its key, day and operator, and its old and new tallies."""
+    zones: list[ChangedZone]
+    """Each zone that differs, as it was and as it will be."""
+    restated: list[Restated]
 
 
-def prepare(records: Records, stored: StoredLedger, event: RegionChangeRequested) -> Restatement:
-    """The slow part, done before the transaction. Raises InputError for a change that cannot be made."""
+def prepare_change(records: Records, stored: StoredLedger, event: RegionChangeRequested) -> PreparedChange:
+    """Raises InputError for a change that cannot be made."""
     before, old = records.regions.config(stored.name, stored.version), stored.ledger.region
     config = records.regions.changed(before, event.change)
-    region = records.regions.build(config)
+    region, now = records.regions.build(config), records.clock()
     differing = {name for name in before.zones | config.zones if before.zones.get(name) != config.zones.get(name)}
-    changed = [(r, zone) for r in (old, region) for zone in r.zones if zone.id in differing]
+    zones = [ChangedZone(zone, r.shapes[zone.id]) for r in (old, region) for zone in r.zones if zone.id in differing]
     everywhere = old.versions["population"] != region.versions["population"] or any(
         old.policy.unsheltered_share(heavy) != region.policy.unsheltered_share(heavy) for heavy in (False, True)
     )
-    boxes = [r.shapes[zone.id].bounds for r, zone in changed if zone.properties.kind in _COUNTED_KINDS]
-    scratch, tallies = Ledger(region), []
-    with records.database.reading(snapshot=True) as connection:
-        for row, entry in entries(
-            connection, stored.name, bookings.c.removed.is_(None), true() if everywhere else _meeting(bookings, boxes)
-        ):
-            if (restated := pack_tallies(scratch.entry_for(entry.booking).tallies)) != row.tallies:
-                tallies.append((row.key, entry.booking.day, row.operator, row.tallies, restated))
-    restricting = [z for r, z in changed if r is region and z.properties.kind in ("assembly", "prohibited")]
-    return Restatement(config, region, [region.shapes[zone.id].bounds for zone in restricting], tallies)
+    unfinished = select(flights).where(flights.c.region == stored.name, is_still_to_fly(now))
+    with records.database.reading() as connection:
+        flying = {row.key: row for row in connection.execute(unfinished)} if _boxes(zones, PEOPLE_ZONES) else {}
+
+    def zones_under(row: Any, so_far: Sequence[Zone]) -> Sequence[Zone]:
+        return _zones_after_a_change(flying.get(row.flight), so_far, region.people_zones(row.start_at, row.end_at), now)
+
+    # A booking with no zones of its own on record must get them before the region's change.
+    open_to_change = bookings.c.flight.in_(unfinished.with_only_columns(flights.c.key))
+    restated = restate(
+        records,
+        stored,
+        region,
+        recount=true() if everywhere else meeting(bookings, _boxes(zones, BUDGET_ZONES)),
+        reconsider=meeting(bookings, _boxes(zones, PEOPLE_ZONES))
+        & (open_to_change | bookings.c.people_zones.is_(None)),
+        zones_under=zones_under,
+    )
+    return PreparedChange(config, region, zones, restated)
 
 
-def apply(books: Books, records: Records, event: RegionChangeRequested, change: Restatement) -> None:
+def _zones_after_a_change(flight: Any, so_far: Sequence[Zone], new: Sequence[Zone], now: datetime) -> Sequence[Zone]:
+    """A flight to come has the new zones, and one that has flown keeps its own."""
+    if flight is None:
+        return so_far
+    tolerance = timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
+    if flight.state not in IN_THE_AIR:
+        return new if now <= flight.end_at + tolerance else so_far
+    return new if now < flight.start_at - tolerance else people_under.while_flying(so_far, new)
+
+
+def apply_change(books: Books, records: Records, event: RegionChangeRequested, change: PreparedChange) -> None:
     stored, ledger = books.stored, books.ledger
-    if change.config != records.regions.config(stored.name, stored.version):
+    if change.config != (before := records.regions.config(stored.name, stored.version)):
         books.touched.update(ledger.budgets)
-        books.operators.update(dict.fromkeys(operator for _, operator in ledger.by_operator))
+        books.operators.update(operator for _, operator in ledger.by_operator)
         stored.version += 1
         records.regions.save(books.work, stored.name, stored.version, change.config, event.actor)
         ledger.adopt(change.region)
         books.touched.update(ledger.budgets)
-        for _, day, operator, old, new in change.tallies:
-            ledger.count(day, operator, unpack_tallies(old), -1)
-            ledger.count(day, operator, unpack_tallies(new))
-        if rows := [{"booking": key, "tallies": new} for key, _, _, _, new in change.tallies]:
-            books.work.connection.execute(bookings.update().where(bookings.c.key == bindparam("booking")), rows)
-            # The journal does not hold restatements, so readers must take them from a checkpoint.
-            stored.sequence += 1
-            stored.write_checkpoint(books.work.connection)
-        _request_rechecks(books, records, event.actor, change.restrictions)
+        record_restatement(books, change.restated)
+        request_rechecks(books, records, event.actor, before, change.config, change.zones)
+        clear_hub_alerts(books, [one.shape for one in change.zones if one.zone in change.region.zones and one.lifts])
     books.complete(event, Outcome(region_version=stored.version))
 
 
-def _request_rechecks(
-    books: Books, records: Records, actor: str, boxes: list[tuple[float, float, float, float]]
-) -> None:
-    c, now = flights.c, books.work.now
-    to_come = (c.state == "approved") & (c.end_at > now - _MOST_TOLERANCE)
-    touched = WITH_DECISION.where(
-        c.region == books.stored.name, to_come | c.state.in_(IN_THE_AIR), _meeting(flights, boxes)
-    )
-    for flight in books.work.connection.execute(touched).all():
-        event = FlightSubmitted(
-            request=new_id(),
-            region=flight.region,
-            ussp=flight.ussp,
-            actor=actor,
-            purpose="recheck",
-            flight=flight.key,
-            revision=flight.revision,
-            plan=json.loads(flight.plan),
-            now=flight.requested_at,
+def prepare_correction(records: Records, stored: StoredLedger, event: PastCorrectionRequested) -> list[Restated]:
+    """Raises InputError for a zone that neither the region nor any of those flights has."""
+    asked, region, c = event.correction, stored.ledger.region, bookings.c
+    known = {zone.id for zone in region.zones if zone.properties.kind in PEOPLE_ZONES}
+
+    def zones_under(row: Any, so_far: Sequence[Zone]) -> Sequence[Zone]:
+        known.update(zone.id for zone in so_far)
+        return people_under.corrected(so_far, region.people_zones(row.start_at, row.end_at), asked.zones)
+
+    within = (c.end_at >= asked.start) & (c.start_at <= asked.end)
+    restated = restate(records, stored, region, reconsider=within, zones_under=zones_under)
+    if unknown := [name for name in asked.zones if name not in known]:
+        raise InputError(
+            f"'{unknown[0]}' is no assembly, controlled ground area or map correction of the region, and was under "
+            "no flight of that time."
         )
-        books.insert(requests, request_row(event, "ledger", now, records.settings.resend_after_s))
-        books.work.emit(event)
+    return restated
 
 
-def _meeting(table: Table, boxes: list[tuple[float, float, float, float]]) -> ColumnElement[bool]:
-    if not boxes:
-        return false()
-    west, south, east, north = zip(*boxes, strict=True)
-    c = table.c
-    return and_(c.west <= max(east), c.east >= min(west), c.south <= max(north), c.north >= min(south))
+def apply_correction(books: Books, event: PastCorrectionRequested, restated: list[Restated]) -> None:
+    before = fatalities(books.ledger.totals[REGION_ZONE])
+    record_restatement(books, restated)
+    done = Corrected(
+        flights=sum(one.tallies != one.old_tallies for one in restated),
+        collective_risk_before=before,
+        collective_risk=fatalities(books.ledger.totals[REGION_ZONE]),
+    )
+    books.work.audit(event.actor, "ledger.corrected", event.region, **event.correction.to_dict(), **dict(done))
+    books.complete(event, Outcome(corrected=done, region_version=books.stored.version))
+
+
+def heavy_flights_of_the_first_release(records: Records, stored: StoredLedger) -> list[Restated]:
+    """Version 0.1.0 sheltered people from heavy aircraft by the light ones' share. Those are counted again, once."""
+    region = stored.ledger.region
+    if region.policy.unsheltered_fraction is None:
+        return []
+    return restate(
+        records, stored, region, recount=bookings.c.people_zones.is_(None) & (bookings.c.mass_kg >= HEAVY_KG)
+    )
+
+
+def _boxes(zones: list[ChangedZone], kinds: Iterable[str]) -> list[tuple[float, float, float, float]]:
+    return [one.shape.bounds for one in zones if one.zone.properties.kind in kinds]

@@ -1,6 +1,6 @@
 """Checking a ledger against its recorded flights, and making it again from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,13 @@ from uspace_platform.runtime import Records
 from uspace_platform.store.flights import WITH_DECISION, plan_of
 from uspace_platform.store.leases import Lease
 from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key
+from uspace_platform.store.people_zones import PeopleZoneStore
 from uspace_platform.tables import blobs, bookings, flights, ledger_days, ledger_patches, regions
 from uspace_risk.cumulative.booking import YEAR
 from uspace_risk.cumulative.ledger import Entry, Ledger, RiskSummary
 from uspace_risk.cumulative.tally import Tallies, fatalities
 from uspace_risk.domain.base import Record
+from uspace_risk.domain.zone import Zone
 from uspace_risk.errors import InputError
 from uspace_risk.flight import fly
 
@@ -41,8 +43,9 @@ class _Recount:
             raise InputError(f"There is no region '{name}'.")
         self.ledger = Ledger(records.regions.load(name, self.state.version))
         self.problems: list[str] = []
-        self.repaired: list[tuple[str, str, Entry]] = []
-        """Booking, flight and entry, where the record's booking is lost or wrong."""
+        self._people_zones = PeopleZoneStore(connection, records.regions)
+        self.repaired: list[tuple[str, str, Entry, Sequence[Zone]]] = []
+        """Booking, flight, entry and the zones under it, where the record's booking is lost or wrong."""
         live = select(bookings.c.key, bookings.c.flight).where(bookings.c.region == name, bookings.c.removed.is_(None))
         self.strays: dict[str, str] = {row.key: row.flight for row in connection.execute(live)}
         owed = select(flights.c.key, flights.c.id, flights.c.booking).where(
@@ -59,11 +62,13 @@ class _Recount:
         self.problems += [f"Booking {key} belongs to no flight that should have one." for key in self.strays]
 
     def _entry(self, records: Records, connection: Connection, flight: Any) -> Entry:
+        store, present = self._people_zones, self.ledger.region
         try:
             row, stored = next(entries_by_key(connection, [flight.booking]))
             if row.removed is not None:
                 raise LookupError("it is marked as removed")
-            fresh = self.ledger.entry_for(stored.booking)
+            zones = store.under(row, present)
+            fresh = self.ledger.restated(stored, store.region_with(present, zones, stored.booking))
             if _alike(fresh.tallies, stored.tallies):
                 return stored
             self.problems.append(f"Flight '{flight.id}' is counted wrongly in its zones.")
@@ -71,9 +76,19 @@ class _Recount:
             self.problems.append(f"Flight '{flight.id}' has no usable booking: {error}.")
             row = connection.execute(WITH_DECISION.where(flights.c.key == flight.key)).one()
             region = records.regions.load(row.region, row.region_version)
-            fresh = self.ledger.entry_for(fly(plan_of(row), region, row.requested_at).booking)
-        self.repaired.append((flight.booking or flight.key, flight.key, fresh))
+            booking = fly(plan_of(row), region, row.requested_at).booking
+            zones = self._zones_on_record(connection, flight) or region.people_zones(booking.start, booking.end)
+            fresh = self.ledger.entry_for(booking, people=store.region_with(present, zones, booking))
+        self.repaired.append((flight.booking or flight.key, flight.key, fresh, zones))
         return fresh
+
+    def _zones_on_record(self, connection: Connection, flight: Any) -> Sequence[Zone]:
+        """A booking's row can outlast its footprint."""
+        row = connection.execute(select(bookings).where(bookings.c.key == flight.booking)).first()
+        try:
+            return self._people_zones.under(row, self.ledger.region) if row else ()
+        except _DAMAGE:
+            return ()
 
 
 def verify(records: Records, name: str) -> LedgerReport:
@@ -112,8 +127,10 @@ def _replace(connection: Connection, records: Records, name: str, recount: _Reco
     stored = StoredLedger(records.database, records.regions, name)
     stored.ledger = recount.ledger
     stored.sequence = connection.execute(select(regions.c.sequence).where(regions.c.name == name)).scalar_one() + 1
-    for key, flight, entry in recount.repaired:
-        upsert(connection, bookings, [booking_row(key, name, flight, stored.sequence, entry) | {"removed": None}])
+    people_zones = PeopleZoneStore(connection, records.regions)
+    for key, flight, entry, zones in recount.repaired:
+        row = booking_row(key, name, flight, stored.sequence, entry, people_zones.save(zones))
+        upsert(connection, bookings, [row | {"removed": None}])
         upsert(connection, blobs, [{"key": key, "data": entry.booking.footprint.to_bytes()}])
         connection.execute(flights.update().where(flights.c.key == flight).values(booking=key))
     for key in recount.strays:

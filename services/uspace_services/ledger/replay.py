@@ -11,14 +11,13 @@ from sqlalchemy import select
 from uspace_platform.runtime import Records
 from uspace_platform.tables import decisions, flights
 from uspace_risk.assessment import MODEL_VERSION, assess_flight
-from uspace_risk.cumulative.budget import budgets_of
+from uspace_risk.cumulative.budget import BUDGET_CHECKS, budgets_of
 from uspace_risk.domain.base import Record
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Check, Result
 from uspace_risk.errors import InputError
 from uspace_risk.region import Region
 
-_BUDGET_CHECKS = ("individual_risk", "collective_risk", "operator_share")
 _ROUNDING = 1e-4  # processors differ in the last digits of single precision
 
 
@@ -55,12 +54,14 @@ def replay(records: Records, flight: str, ussp: str | None = None) -> list[Repla
 
 def _replay_one(row: Any, region: Region) -> Replay:
     recorded, plan = Result.model_validate_json(row.result), Plan.parse(json.loads(row.plan))
+    held = recorded.envelope if row.purpose in ("activate", "recheck") else None
     try:
-        again = assess_flight(plan, region, row.requested_at, row.ussp).result
+        granted = (held.vertical_m, held.time_s) if held else (0.0, 0.0)
+        again = assess_flight(plan, region, row.requested_at, row.ussp, granted=granted).result
     except InputError as error:
         again = Result.refusal(plan.id, "plan", str(error))
     again = again.with_checks(
-        _budget_check(check, plan, region) for check in recorded.checks if check.name in _BUDGET_CHECKS
+        _budget_check(check, plan, region) for check in recorded.checks if check.name in BUDGET_CHECKS
     )
     wording: Any = {"warnings": True, "assumptions": True, "checks": {"__all__": {"message"}}}
     differences = _differences("", *(result.model_dump(mode="json", exclude=wording) for result in (recorded, again)))
@@ -87,7 +88,10 @@ def _budget_check(check: Check, plan: Plan, region: Region) -> Check:
     budget = budgets_of(region)[str(check.zone_id)]
     limit = budget.individual_limit if check.name == "individual_risk" else budget.collective_limit
     limit *= (region.policy.operator_share or 1) if check.name == "operator_share" else 1
-    passed = float(check.value or 0) <= limit or plan.special_operation or budget.mode == "monitor"
+    # A value that was withheld, or a part that may have been negligible then, leaves only the recorded verdict.
+    unknown = check.value is None or (check.own is not None and check.own <= region.policy.negligible_share * limit)
+    fits = check.passed if unknown else float(check.value or 0) <= limit
+    passed = fits or plan.special_operation or budget.mode == "monitor"
     return check.model_copy(update={"limit": limit, "passed": passed})
 
 

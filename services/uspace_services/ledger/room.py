@@ -39,10 +39,7 @@ class Room:
             if (excess := excess - value) <= 0:
                 break
         when = "on" if excess <= 0 else "no sooner than"
-        return (
-            f" Room returns there {when} {expires.date()}, as old flights expire."
-            " Around a hub, the authority can draw a land_use_restricted zone."
-        )
+        return f" Room returns there {when} {expires.date()}, as old flights expire."
 
     def _read(self, books: Books, point: tuple[float, float], excess: float) -> None:
         books.flush()

@@ -7,6 +7,8 @@ from sqlalchemy import Connection, select
 
 from uspace_platform.metrics import BUDGET_USE
 from uspace_platform.store.alerts import clear_alert, raise_alert
+from uspace_platform.store.keys import AUTHORITY
+from uspace_platform.store.operators import sole_ussp_of
 from uspace_platform.tables import alerts
 from uspace_risk.checks import percent
 from uspace_risk.cumulative.budget import Budget
@@ -17,7 +19,8 @@ from uspace_risk.domain.zone import REGION_ZONE
 from uspace_services.ledger.books import Books
 
 CLEARS_BELOW = 0.95  # of the threshold
-_TYPES = ("individual_risk", "collective_risk", "hours_above_rate_limit", "contour_reaches_people")
+_HOURS = "hours_above_rate_limit"
+_TYPES = ("individual_risk", "collective_risk", _HOURS, "contour_reaches_people")
 
 
 class Watch:
@@ -38,15 +41,18 @@ class Watch:
             else:
                 self._forget_zone(books, zone)
         limit = ledger.region.policy.hours_above_limit_alert
-        for operator, ussp in books.operators.items():
+        for operator in books.operators:
             tally = ledger.by_operator.get((REGION_ZONE, operator))
             hours = 0.0 if tally is None else tally[MILLISECONDS_ABOVE] / 3.6e6
-            message = (
-                f"Operator '{operator}' has flown {hours:.2f} hours this year above the limit on the fatality rate."
-            )
-            # With no USSP to tell, it is for the authority alone.
-            about = {"operator": operator, "ussp": ussp or "authority", "message": message}
-            self._track(books, "hours_above_rate_limit", "warning", hours, limit, limit, **about)
+            about = {"operator": operator}
+            if hours >= limit and (_HOURS, "warning", None, operator) not in self._open:
+                books.flush()
+                # The hours are of all its flights, so a USSP is told only if they were all its own.
+                about["ussp"] = sole_ussp_of(books.work.connection, self._region, operator) or AUTHORITY
+                about["message"] = (
+                    f"Operator '{operator}' has flown {hours:.2f} hours this year above the limit on the fatality rate."
+                )
+            self._track(books, _HOURS, "warning", hours, limit, limit, **about)
         self._contour_is_stale |= bool(books.touched)
 
     def contour_news(self, ledger: Ledger) -> float | None:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import groupby
 
 from sqlalchemy import bindparam, select
@@ -16,22 +17,29 @@ from uspace_platform.events import (
     FlightAssessed,
     FlightFlown,
     MessageFailed,
+    PastCorrectionRequested,
     RegionChangeRequested,
     Request,
 )
 from uspace_platform.metrics import STAGE_SECONDS
 from uspace_platform.models import Outcome
 from uspace_platform.runtime import Records
+from uspace_platform.store.alerts import clear_alert
 from uspace_platform.store.leases import Lease
 from uspace_platform.store.ledgers import StoredLedger, entries_by_key
+from uspace_platform.store.people_zones import PeopleZoneStore
 from uspace_platform.store.requests import still_open
 from uspace_platform.tables import bookings
 from uspace_risk.cumulative.booking import YEAR
 from uspace_risk.errors import InputError
 from uspace_services.ledger import decisions, lifecycle, region_changes
 from uspace_services.ledger.books import Books
+from uspace_services.ledger.rechecks import alerts_outlived
+from uspace_services.ledger.restating import record_restatement
 from uspace_services.ledger.room import Room
 from uspace_services.ledger.watch import Watch
+
+Restating = RegionChangeRequested | PastCorrectionRequested
 
 _EXPIRED_AT_ONCE = 500
 _CHECKPOINT_AFTER_S = 60.0
@@ -48,11 +56,11 @@ class Writer:
 
     def handle(self, events: list[Event]) -> None:
         with self._lock, STAGE_SECONDS.labels("book").time():
-            for is_change, run in groupby(events, lambda event: isinstance(event, RegionChangeRequested)):
+            for is_change, run in groupby(events, lambda event: isinstance(event, Restating)):
                 if is_change:
                     for event in run:
-                        assert isinstance(event, RegionChangeRequested)
-                        self._change_region(event)
+                        assert isinstance(event, Restating)
+                        self._restate(event)
                 else:
                     self._handle_together(list(run))
 
@@ -61,6 +69,7 @@ class Writer:
         with self._lock:
             stored, watch, _ = self._loaded()
             self._expire()
+            self._clear_outlived_alerts()
             people = watch.contour_news(stored.ledger)
             quiet = time.monotonic() - self._checkpointed > _CHECKPOINT_AFTER_S and stored.sequence > stored.checkpoint
             if people is not None or quiet:
@@ -90,22 +99,36 @@ class Writer:
                     case FlightFlown():
                         lifecycle.on_flown(books, event)
                     case MessageFailed():
-                        decisions.on_failed(books, event)
+                        decisions.on_failed(books, room, event)
                     case _:
                         raise ValueError(f"the ledger does not take {event.name}")
 
-    def _change_region(self, event: RegionChangeRequested) -> None:
+    def _restate(self, event: Restating) -> None:
         with self._records.database.reading() as connection:
             if not still_open(connection, [event.request]):
                 return
+        records, stored = self._records, self._loaded()[0]
         try:
-            change = region_changes.prepare(self._records, self._loaded()[0], event)
+            if isinstance(event, RegionChangeRequested):
+                change = region_changes.prepare_change(records, stored, event)
+                apply = partial(region_changes.apply_change, records=records, event=event, change=change)
+            else:
+                restated = region_changes.prepare_correction(records, stored, event)
+                apply = partial(region_changes.apply_correction, event=event, restated=restated)
         except InputError as error:
             with self._transaction() as books:
                 books.complete(event, Outcome(status="invalid", message=str(error)))
         else:
             with self._transaction() as books:
-                region_changes.apply(books, self._records, event, change)
+                apply(books)
+
+    def _clear_outlived_alerts(self) -> None:
+        with self._records.database.reading() as connection:
+            outlived = connection.scalars(alerts_outlived(self._lease.region, self._records.clock())).all()
+        if outlived:
+            with self._transaction() as books:
+                for alert in outlived:
+                    clear_alert(books.work, alert)
 
     def _expire(self) -> None:
         c = bookings.c
@@ -127,7 +150,8 @@ class Writer:
         try:
             with self._records.work("ledger") as work:
                 self._lease.renew(work.connection)
-                books, sequence = Books(work, stored), stored.sequence
+                books = Books(work, stored, PeopleZoneStore(work.connection, self._records.regions))
+                sequence = stored.sequence
                 yield books
                 watch.review(books)
                 books.close()
@@ -148,8 +172,10 @@ class Writer:
         if self._memory is None:
             stored = StoredLedger(self._records.database, self._records.regions, self._lease.region)
             stored.catch_up()
+            miscounted = region_changes.heavy_flights_of_the_first_release(self._records, stored)
             with self._records.database.reading() as connection:
                 self._memory = stored, Watch(connection, stored.name), Room()
             with self._transaction() as books:
+                record_restatement(books, miscounted)
                 books.touched.update(stored.ledger.budgets)  # sets the gauges
         return self._memory

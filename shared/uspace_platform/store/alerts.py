@@ -11,6 +11,7 @@ from uspace_platform.tables import alerts
 from uspace_platform.work import Work
 
 FLOWN_PAST_LIMIT = "flown_past_limit"  # tells of something that is over, so acknowledging clears it
+HUB_NEEDS_ZONE = "hub_needs_zone"  # comes back with the next refusal, so acknowledging clears it too
 
 
 def alert_of(row: Row[Any]) -> Alert:
@@ -39,5 +40,5 @@ def acknowledge_alert(work: Work, alert_id: str, actor: str) -> None:
     ).first():
         work.emit(AlertAcknowledged(alert=alert_of(row)))
         work.audit(actor, "alert.acknowledged", alert_id)
-        if row.type == FLOWN_PAST_LIMIT:
+        if row.type in (FLOWN_PAST_LIMIT, HUB_NEEDS_ZONE):
             clear_alert(work, alert_id)

@@ -1,13 +1,17 @@
 """Flights in the record."""
 
 import json
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, Table, and_, false, select
 
-from uspace_platform.models import FlightView
+from uspace_platform.models import IN_THE_AIR, FlightView
 from uspace_platform.tables import decisions, flights
 from uspace_risk.domain.plan import Plan
+
+MOST_TOLERANCE = timedelta(hours=1)  # that a policy can give
 
 # A flight with the decision that is in force. `plan` and `result` are null until it has one.
 WITH_DECISION = select(
@@ -21,7 +25,24 @@ def flight_by_key(connection: Connection, key: str) -> Row[Any]:
 
 def view_of(row: Row[Any]) -> FlightView:
     own = {name: getattr(row, name) for name in ("id", "ussp", "region", "operator", "state", "authorisation", "flown")}
-    return FlightView.model_validate(json.loads(row.result or "{}") | own)
+    result = json.loads(row.result or "{}")
+    warnings = [*result.get("warnings", ()), *(row.authorisation or {}).get("notes", ())]
+    return FlightView.model_validate(result | own | {"warnings": warnings})
+
+
+def is_still_to_fly(now: datetime) -> ColumnElement[bool]:
+    """In the air, or approved for a time that may not be over."""
+    c = flights.c
+    return ((c.state == "approved") & (c.end_at > now - MOST_TOLERANCE)) | c.state.in_(IN_THE_AIR)
+
+
+def meeting(table: Table, boxes: Sequence[tuple[float, float, float, float]]) -> ColumnElement[bool]:
+    """The rows whose bounds meet the box around all of these."""
+    if not boxes:
+        return false()
+    west, south, east, north = zip(*boxes, strict=True)
+    c = table.c
+    return and_(c.west <= max(east), c.east >= min(west), c.south <= max(north), c.north >= min(south))
 
 
 def plan_of(row: Row[Any]) -> Plan:

@@ -14,7 +14,7 @@ from uspace_platform.tables import blobs, bookings, ledger_days, ledger_patches,
 from uspace_risk.arrays import Ints
 from uspace_risk.cumulative.booking import Booking
 from uspace_risk.cumulative.ledger import Entry, Ledger
-from uspace_risk.cumulative.tally import SIZE, Tallies
+from uspace_risk.cumulative.tally import Tallies, padded
 from uspace_risk.geo.patches import PATCH, patch_bounds
 from uspace_risk.hazard.footprint import Footprint
 
@@ -100,12 +100,12 @@ class StoredLedger:
             ledger.grid.set_patch(row.key, _unpack(row.cells))
         ledger.clear_tallies()
         for row in connection.execute(select(ledger_days).where(ledger_days.c.region == self.name)):
-            ledger.count(row.day, row.operator, {row.zone: np.frombuffer(row.tally, "<i8")})
+            ledger.count(row.day, row.operator, {row.zone: padded(np.frombuffer(row.tally, "<i8"))})
         ledger.grid.changed.clear()
         ledger.changed_days.clear()
 
 
-def booking_row(key: str, region: str, flight: str, sequence: int, entry: Entry) -> dict[str, Any]:
+def booking_row(key: str, region: str, flight: str, sequence: int, entry: Entry, people_zones: str) -> dict[str, Any]:
     booking = entry.booking
     west, south, east, north = patch_bounds(booking.footprint.keys) if len(booking.footprint.keys) else np.zeros((4, 1))
     return {
@@ -125,6 +125,7 @@ def booking_row(key: str, region: str, flight: str, sequence: int, entry: Entry)
         "east": float(east.max()),
         "north": float(north.max()),
         "tallies": pack_tallies(entry.tallies),
+        "people_zones": people_zones,
     }
 
 
@@ -163,7 +164,7 @@ def pack_tallies(tallies: Tallies) -> str:
 
 
 def unpack_tallies(text: str) -> Tallies:
-    return {zone: np.array(t + [0] * (SIZE - len(t)), np.int64) for zone, t in json.loads(text).items()}
+    return {zone: padded(t) for zone, t in json.loads(text).items()}
 
 
 def _pack(cells: Ints, packer: zstandard.ZstdCompressor) -> bytes:

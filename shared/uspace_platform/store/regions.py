@@ -24,6 +24,7 @@ class RegionStore:
     def __init__(self, database: Database, maps: MapStore) -> None:
         self._database, self.maps = database, maps
         self._zones: dict[str, Zone] = {}
+        self._digests: dict[int, str] = {}  # by the identity of each of those
         self.attachments = AttachmentStore(database)
         self.config = lru_cache(maxsize=64)(self._config)
         self.load = lru_cache(maxsize=16)(self._load)
@@ -63,7 +64,7 @@ class RegionStore:
         zones = {name: digest for name, digest in config.zones.items() if name not in change.delete_zones}
         for zone in change.put_zones:
             zones[zone.id] = digest = zone.digest()
-            self._zones[digest] = zone
+            self._remember(digest, zone)
         if len(zones) > MAX_ZONES:
             raise InputError(f"A region holds at most {MAX_ZONES:,} zones. Delete some first.")
         replaced = {
@@ -84,7 +85,7 @@ class RegionStore:
         return Region(
             load(config.population),
             config.policy,
-            self._zones_by_digest(list(config.zones.values())),
+            self.zones_by_digest(list(config.zones.values())),
             [PopulationLayer(load(layer.population), layer.hours) for _, layer in sorted(config.layers.items())],
             load(config.unsheltered_map) if config.unsheltered_map else None,
             Heights(attached.get("terrain"), attached.get("geoid")),
@@ -118,12 +119,19 @@ class RegionStore:
     def _load(self, name: str, version: int) -> Region:
         return self.build(self.config(name, version))
 
-    def _zones_by_digest(self, digests: list[str]) -> list[Zone]:
+    def digest_of(self, zone: Zone) -> str:
+        return self._digests.get(id(zone)) or zone.digest()
+
+    def _remember(self, digest: str, zone: Zone) -> None:
+        self._digests[id(self._zones.setdefault(digest, zone))] = digest
+
+    def zones_by_digest(self, digests: list[str]) -> list[Zone]:
         missing = [f"zone/{digest}" for digest in digests if digest not in self._zones]
         for first in range(0, len(missing), 500):
             with self._database.reading() as connection:
                 rows = connection.execute(select(blobs).where(blobs.c.key.in_(missing[first : first + 500]))).all()
-            self._zones |= {row.key.removeprefix("zone/"): Zone.model_validate_json(row.data) for row in rows}
+            for row in rows:
+                self._remember(row.key.removeprefix("zone/"), Zone.model_validate_json(row.data))
         return [self._zones[digest] for digest in digests]
 
 

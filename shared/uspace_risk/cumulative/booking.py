@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from uspace_risk.hazard.footprint import Footprint
+import numpy as np
+
+from uspace_risk.hazard.footprint import Footprint, merged
 
 YEAR = timedelta(days=365)
+_ROUNDING = 0.005
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,16 @@ class Booking:
     """Time above the limit on the fatality rate."""
     unsheltered: float | None = None
     """In place of the region's share, where the lethality curve holds the shelter."""
+
+    def is_like(self, other: "Booking") -> bool:
+        """The same time and the same risk, but for the last digits, in which processors differ."""
+        if (self.start, self.end) != (other.start, other.end):
+            return False
+        one, two = self.footprint, other.footprint
+        keys, difference = merged(
+            [(one.keys, one.values().astype(np.float32)), (two.keys, -two.values().astype(np.float32))]
+        )
+        return not len(keys) or bool(np.abs(difference).max() <= _ROUNDING * one.values().max(initial=0.0))
 
     @property
     def day(self) -> date:

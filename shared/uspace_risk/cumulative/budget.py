@@ -1,16 +1,17 @@
 """A zone's limits, and the checks of a flight against them."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from uspace_risk.checks import lower_failure_rate, percent, times
 from uspace_risk.cumulative.cover import Cover
 from uspace_risk.domain.policy import BudgetMode
-from uspace_risk.domain.result import Check, Location, Risk
-from uspace_risk.domain.zone import REGION_ZONE
+from uspace_risk.domain.result import Check, HubZone, Location, Risk
+from uspace_risk.domain.zone import BUDGET_ZONES, REGION_ZONE
 from uspace_risk.region import Region
 
 BudgetName = Literal["individual_risk", "collective_risk", "operator_share"]
+BUDGET_CHECKS: tuple[BudgetName, ...] = get_args(BudgetName)
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def budgets_of(region: Region) -> dict[str, Budget]:
     budgets = {REGION_ZONE: Budget(REGION_ZONE, Cover(None), *limits, watches_individual=True)}
     for zone in region.zones:
         own = zone.properties
-        if own.kind in ("budget", "land_use_restricted"):
+        if own.kind in BUDGET_ZONES:
             budgets[zone.id] = Budget(
                 zone.id,
                 Cover(region.shapes[zone.id]),
@@ -59,43 +60,62 @@ class Use(NamedTuple):
     operator: str = ""
     place: Location | None = None
     point: tuple[float, float] = (0.0, 0.0)
+    negligible: float = 0.0
+    """The most that a flight may add where the budget is full."""
+    tail: float = 0.0
+    """What this one adds where it is full, if that is no more."""
 
     @property
     def is_over(self) -> bool:
-        return self.value > self.limit
+        """By more than the flight's negligible part."""
+        return self.value > self.limit and (self.name == "individual_risk" or self.own > self.negligible)
 
-    def check(self, special: bool, room_returns: str, risk: Risk | None) -> Check:
-        passed = not self.is_over or special or self.budget.mode == "monitor"
-        subject = {
-            "individual_risk": f"The year's individual risk in {self.budget.label}",
-            "collective_risk": f"The year's collective risk in {self.budget.label}",
-            "operator_share": f"This operator's collective risk in {self.budget.label}",
-        }[self.name]
+    def binds(self, special: bool) -> bool:
+        return not special and self.budget.mode == "enforce"
+
+    @property
+    def subject(self) -> str:
+        whose = "This operator's" if self.name == "operator_share" else "The year's"
+        return f"{whose} {'individual' if self.name == 'individual_risk' else 'collective'} risk in {self.budget.label}"
+
+    def check(self, special: bool, advice: str = "", *, hub: HubZone | None = None, discreet: bool = False) -> Check:
+        """`discreet` gives no figure that depends on other flights."""
+        passed = not (self.is_over and self.binds(special))
         where = f" at {self.place}" if self.place else ""
-        if not self.is_over:
-            message = f"{subject} reaches {self.value:.2g}{where}, {percent(self.value, self.limit)} of the limit."
-        else:
+        if discreet:
             message = (
-                f"{subject} would reach {self.value:.3g}{where}, {times(self.value, self.limit)} the limit of "
-                f"{self.limit:.4g}. "
+                f"{self.subject} {'would pass' if self.is_over else 'stays within'} its share of {self.limit:.4g}."
             )
-            if passed:
-                message += "A special operation is booked all the same." if special else "The limit is only monitored."
-            elif self.own > self.limit:
-                message += "This flight alone is too much, so it needs less time there or a safer aircraft."
-                if risk and self.value - self.own < 0.01 * self.limit:  # or else others' flights decide what fits
-                    excess = self.own / (0.99 * self.limit)
-                    message += " " + lower_failure_rate(risk.failure_rate_per_hour, risk.failure_rate_from_sail, excess)
-            else:
-                message += (
-                    "A route clear of that place would pass." if self.place else "A route over fewer people may pass."
-                )
-                message += room_returns
+        elif self.is_over:
+            beyond = f"{times(self.value, self.limit)} the limit of {self.limit:.4g}"
+            message = f"{self.subject} would reach {self.value:.3g}{where}, {beyond}."
+        elif self.value > self.limit:
+            message = f"{self.subject} is past its limit, but this flight adds a negligible {self.own:.2g}."
+        else:
+            message = f"{self.subject} reaches {self.value:.2g}{where}, {percent(self.value, self.limit)} of the limit."
+        if self.is_over and passed:
+            advice = "A special operation is booked all the same." if special else "The limit is only monitored."
         return Check(
             name=self.name,
             passed=passed,
-            value=self.value,
+            value=None if discreet else self.value,
             limit=self.limit,
-            message=message,
+            message=f"{message} {advice}".strip(),
             zone_id=self.budget.zone_id,
+            own=self.own,
+            hub_zone=hub,
         )
+
+    def remedy(self, risk: Risk | None, *, discreet: bool = False) -> str:
+        if self.own <= self.limit:
+            if self.place is None:
+                return "A route over fewer people may pass."
+            return (
+                f"This flight adds {self.own:.2g} there. A route that adds at most {self.negligible:.2g} to each full "
+                "place would pass."
+            )
+        words = "This flight alone is too much, so it needs less time there or a safer aircraft."
+        if risk and not discreet and self.value - self.own < 0.01 * self.limit:  # or else others' flights decide
+            excess = self.own / (0.99 * self.limit)
+            words += " " + lower_failure_rate(risk.failure_rate_per_hour, risk.failure_rate_from_sail, excess)
+        return words

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date, timedelta
 
+from uspace_risk.cumulative.admission import ShareShown
 from uspace_risk.cumulative.booking import YEAR
 from uspace_risk.cumulative.budget import Budget, Use
 from uspace_risk.cumulative.ledger import Entry, Ledger
@@ -69,8 +70,17 @@ def day_with_room(ledger: Ledger, use: Use) -> date | None:
     return None
 
 
-def capacity(ledger: Ledger, entry: Entry) -> Capacity:
-    """By bisection on the ledger's own checks. Monitored budgets count too. The ledger is left as it was."""
+def capacity(ledger: Ledger, entry: Entry, share_shown: ShareShown = "figures") -> Capacity:
+    """By bisection on the ledger's own checks. Monitored budgets count too. The ledger is left as it was.
+
+    A count that an operator's share limits would give away that operator's year. So unless its figures may be shown,
+    the count is made as if the operator had no other flight.
+    """
+
+    def is_over(use: Use, times: int) -> bool:
+        if use.name == "operator_share" and share_shown != "figures":
+            return times * use.own > use.limit
+        return use.is_over or use.tail / use.limit > ledger.negligible_share((times - 1) * use.tail / use.limit)
 
     def first_over(times: int) -> tuple[str, str | None] | None:
         try:
@@ -78,7 +88,7 @@ def capacity(ledger: Ledger, entry: Entry) -> Capacity:
         except CapacityError:
             return "capacity", None
         try:
-            return next(((use.name, use.budget.zone_id) for use in ledger.uses(entry) if use.is_over), None)
+            return next(((use.name, use.budget.zone_id) for use in ledger.uses(entry) if is_over(use, times)), None)
         finally:
             ledger.add(entry, -times)
 

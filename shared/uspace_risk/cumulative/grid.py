@@ -1,5 +1,6 @@
 """The sum of many footprints, in integers, so that order does not matter and removal is exact."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -88,24 +89,36 @@ class RiskGrid:
         cells = enumerate(cells_at(x, y))
         return probability(sum(self.patch(key)[cell] * UNITS[k] for k, (key, cell) in cells if key in self._rows))
 
-    def peak(self, inside: Cover, exempt: Cover, under: Footprint | None = None) -> Peak:
-        """The highest risk in cells that touch one shape and are not wholly in another.
+    def peak(self, inside: Cover, exempt: Cover) -> Peak:
+        """The highest risk in cells that touch one shape and are not wholly in another."""
+        return self._search(np.arange(len(self._rows)), _NO_CODES, inside, exempt, math.inf, -1.0)[0]
 
-        `under` narrows the search to where a footprint, already added, holds any risk.
+    def peak_under(
+        self, footprint: Footprint, inside: Cover, exempt: Cover, limit: float, negligible: float
+    ) -> tuple[Peak, float]:
+        """As `peak`, where a footprint that is already added holds any risk.
+
+        Cells past the limit to which it adds no more than `negligible` are left out. The most that it adds to
+        any of those is returned too.
         """
-        candidates, codes = np.arange(len(self._rows)), _NO_CODES
-        if under is not None:
-            rows, codes = self._rows_of(under.keys), under.codes
-            self._own[rows] = np.arange(1, len(rows) + 1)
-            candidates = candidates if len(rows) and split_key(under.keys[-1])[0] > 0 else rows
-        inside_rows, exempt_rows = self._cover_rows(inside), self._cover_rows(exempt)
-        hits, x, y = _peak(
-            candidates, self._cells, self._tops, self._keys, self._parents,
-            under is not None, self._own, codes, inside.pool, inside_rows, exempt.pool, exempt_rows,
-        )  # fmt: skip
-        if under is not None:
+        rows = self._rows_of(footprint.keys)
+        is_diffuse = len(rows) and split_key(footprint.keys[-1])[0] > 0
+        self._own[rows] = np.arange(1, len(rows) + 1)
+        try:
+            candidates, full = np.arange(len(self._rows)) if is_diffuse else rows, -math.log1p(-min(limit, 1 - 1e-16))
+            return self._search(candidates, footprint.codes, inside, exempt, full, negligible)
+        finally:
             self._own[rows] = 0
-        return Peak(probability(hits), x, y)
+
+    def _search(
+        self, candidates: Ints, codes: Codes, inside: Cover, exempt: Cover, full: float, negligible: float
+    ) -> tuple[Peak, float]:
+        inside_rows, exempt_rows = self._cover_rows(inside), self._cover_rows(exempt)
+        hits, x, y, tail = _peak(
+            candidates, self._cells, self._tops, self._keys, self._parents,
+            self._own, codes, full, negligible, inside.pool, inside_rows, exempt.pool, exempt_rows,
+        )  # fmt: skip
+        return Peak(probability(hits), x, y), tail
 
     def render(self, window: Window, highest: bool = False) -> Floats:
         """Individual risk over a window of one of the levels. Finer cells give their mean, or their highest."""
@@ -181,24 +194,28 @@ def _peak(
     tops: Ints,
     keys: Ints,
     parents: Ints,
-    narrowed: bool,
     own: Ints,
     codes: Codes,
+    full: float,
+    negligible: float,
     inside: Singles,
     inside_rows: Ints,
     exempt: Singles,
     exempt_rows: Ints,
-) -> tuple[float, float, float]:
-    """Risk is never negative, so a place's total is found at the finest patch that holds it."""
-    best, best_x, best_y = 0.0, 0.0, 0.0
-    total, touched = np.empty(_CELLS), np.empty(_CELLS, np.bool_)
+) -> tuple[float, float, float, float]:
+    """Risk is never negative, so a place's total is found at the finest patch that holds it.
+
+    With `negligible` below zero there is no footprint, and every cell counts.
+    """
+    best = best_x = best_y = tail = 0.0
+    total, added = np.empty(_CELLS), np.empty(_CELLS)
     for row in candidates:
         if inside_rows[row] == OUTSIDE or exempt_rows[row] == INSIDE:
             continue
-        if _upper_bound(row, tops, keys, parents) <= best:
+        if _upper_bound(row, tops, keys, parents) <= min(best, full):
             continue
         level, px, py = split_key(keys[row])
-        total[:], touched[:] = 0.0, not narrowed
+        total[:], added[:] = 0.0, 0.0
         above = row
         for up in range(LEVELS - level):
             unit, mine = UNITS[level + up], own[above] - 1
@@ -207,15 +224,19 @@ def _peak(
                     ((px * PATCH + k % PATCH) >> (2 * up)) & 15
                 )
                 total[k] += cells[above, at] * unit
-                if mine >= 0 and codes[mine, at]:
-                    touched[k] = True
+                if mine >= 0:
+                    added[k] += decode(codes[mine, at]) * unit
             above = parents[above]
         for k in range(_CELLS):
-            if total[k] > best and touched[k] and inside[inside_rows[row], k] > 0 and exempt[exempt_rows[row], k] < 1:
+            if total[k] <= min(best, full) or inside[inside_rows[row], k] == 0 or exempt[exempt_rows[row], k] == 1:
+                continue
+            if total[k] > full and added[k] <= negligible:
+                tail = max(tail, added[k])
+            elif total[k] > best and (added[k] > 0 or negligible < 0):
                 best = total[k]
                 best_x = (px * PATCH + k % PATCH + 0.5) * CELL_M[level]
                 best_y = (py * PATCH + k // PATCH + 0.5) * CELL_M[level]
-    return best, best_x, best_y
+    return best, best_x, best_y, tail
 
 
 @compiled

@@ -1,7 +1,9 @@
 """The year's ledger in memory (Blom and Jiang, equations 3.1 and 3.3)."""
 
+import copy
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,28 +11,32 @@ import numpy as np
 import shapely
 
 from uspace_risk.arrays import Ints
+from uspace_risk.cumulative.admission import ShareShown, with_budget_checks
 from uspace_risk.cumulative.booking import Booking
-from uspace_risk.cumulative.budget import Budget, Use, budgets_of
+from uspace_risk.cumulative.budget import Budget, BudgetName, Use, budgets_of
 from uspace_risk.cumulative.cover import Cover
 from uspace_risk.cumulative.grid import Peak, RiskGrid
+from uspace_risk.cumulative.hub_zone import hub_zone_for
 from uspace_risk.cumulative.tally import (
     FLIGHTS,
     MILLISECONDS_ABOVE,
     MOST_FATALITIES,
+    TAIL_UNIT,
+    TAILS,
     Tallies,
     empty_tally,
     fatalities,
     tally_in,
 )
 from uspace_risk.domain.base import Record
-from uspace_risk.domain.result import Result
+from uspace_risk.domain.plan import Place
+from uspace_risk.domain.result import HubZone, Result
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.errors import CapacityError
 from uspace_risk.geo.path import place
 from uspace_risk.region import Region
 
 DayKey = tuple[str, date, str]  # zone, day, operator
-
 _NOWHERE = Cover(shapely.Polygon())
 
 
@@ -54,12 +60,15 @@ class Ledger:
     """Not for several threads at once. The caller removes a flight when its year is over."""
 
     def __init__(self, region: Region) -> None:
+        self._start_empty()
+        self.adopt(region)
+
+    def _start_empty(self) -> None:
         self.grid = RiskGrid()
         self.days: dict[DayKey, Ints] = {}
         self.totals: defaultdict[str, Ints] = defaultdict(empty_tally)
         self.by_operator: defaultdict[tuple[str, str], Ints] = defaultdict(empty_tally)
         self.changed_days: set[DayKey] = set()
-        self.adopt(region)
 
     def adopt(self, region: Region) -> None:
         """Take new limits and zones. Tallies stay as they are until the caller restates them."""
@@ -68,14 +77,21 @@ class Ledger:
         self.restricted_area = shapely.union_all(restricted)
         self._restricted = Cover(self.restricted_area) if restricted else _NOWHERE
 
-    def entry_for(self, booking: Booking, zones: Iterable[str] | None = None) -> Entry:
-        ground = self.region.ground_for(booking.start, booking.end, booking.mass_kg, booking.unsheltered)
+    def entry_for(self, booking: Booking, zones: Iterable[str] | None = None, *, people: Region | None = None) -> Entry:
+        """`people` is the region with the zones that were under the flight, if those are no longer its own."""
+        ground = (people or self.region).ground_for(booking.start, booking.end, booking.mass_kg, booking.unsheltered)
         found = {name: tally_in(self.budgets[name].cover, booking, ground) for name in zones or self.budgets}
         tallies = {name: tally for name, tally in found.items() if tally is not None}
         if REGION_ZONE in found:
             whole = tallies.setdefault(REGION_ZONE, empty_tally())
             whole[FLIGHTS], whole[MILLISECONDS_ABOVE] = 1, round(1000 * booking.seconds_above_limit)
         return Entry(booking, tallies)
+
+    def restated(self, entry: Entry, people: Region | None = None) -> Entry:
+        """Counted again, in the budgets as they are now."""
+        again = self.entry_for(entry.booking, people=people)
+        again.tallies[REGION_ZONE][TAILS] = entry.tallies[REGION_ZONE][TAILS]
+        return again
 
     def add(self, entry: Entry, times: int = 1) -> None:
         """Book with no check. A negative `times` removes."""
@@ -124,60 +140,81 @@ class Ledger:
         book: bool = True,
         special: bool = False,
         room_returns: Callable[[Use], str] = lambda _: "",
+        stops: Callable[[], Sequence[Place]] = tuple,
+        share_shown: ShareShown = "figures",
     ) -> Result:
-        """Check the budgets and book in one step. The entry stays only if `book` and the flight is approved."""
+        """Check the budgets and book in one step. The entry stays only if `book` and the flight is approved.
+
+        Then what it adds to full places is noted in its tallies. `stops` gives the places that may be hubs.
+        """
+
+        def hub_zone(use: Use) -> HubZone | None:
+            footprint, plane = entry.booking.footprint, self.region.grid
+            return hub_zone_for(use, footprint, stops(), self.grid, plane, self.restricted_area)
+
         self.add(entry)
         keep = False
         try:
-            uses = self.uses(entry)
-            checks, warnings = [], []
-            for name in dict.fromkeys(use.name for use in uses):
-                named = sorted((use for use in uses if use.name == name), key=lambda use: -use.value / use.limit)
-                # Every budget that is over, or else the fullest.
-                for use in [use for use in named if use.is_over] or named[:1]:
-                    refused = use.is_over and not special and use.budget.mode == "enforce"
-                    when = room_returns(use) if refused and use.own <= use.limit else ""
-                    checks.append(use.check(special, when, result.risk))
-                    if use.is_over and not refused:
-                        warnings.append(checks[-1].message)
-            result = result.with_checks(checks).model_copy(update={"warnings": [*result.warnings, *warnings]})
+            uses = self.uses(entry, alone_in_its_share=share_shown == "nothing")
+            result = with_budget_checks(result, uses, special, share_shown, room_returns, hub_zone)
             keep = book and result.approved
+            if keep and (tails := [use.tail / use.limit for use in uses if use.tail and use.binds(special)]):
+                self._note_tail(entry, max(tails))
         finally:
             if not keep:
                 self.remove(entry)
         return result
 
-    def uses(self, entry: Entry) -> list[Use]:
+    def _note_tail(self, entry: Entry, share: float) -> None:
+        noted = empty_tally()
+        noted[TAILS] = math.ceil(share / TAIL_UNIT)
+        self.count(entry.booking.day, entry.booking.operator, {REGION_ZONE: noted})
+        entry.tallies[REGION_ZONE] += noted
+
+    @property
+    def overshoot(self) -> float:
+        """The share of a limit that the year's negligible flights have, at most, added to any full place."""
+        return int(self.totals[REGION_ZONE][TAILS]) * TAIL_UNIT
+
+    def negligible_share(self, more_overshoot: float = 0.0) -> float:
+        """It shrinks as the overshoot grows, so the policy's bound is never reached and the region never closes."""
+        policy = self.region.policy
+        left = policy.overshoot_share - self.overshoot - more_overshoot
+        return max(0.0, min(left, policy.negligible_share * left / policy.overshoot_share))
+
+    def uses(self, entry: Entry, *, alone_in_its_share: bool = False) -> list[Use]:
         """Each budget that a booked entry draws on."""
-        footprint, operator, share = (
-            entry.booking.footprint,
-            entry.booking.operator,
-            self.region.policy.operator_share,
-        )
-        uses = []
+        footprint, operator = entry.booking.footprint, entry.booking.operator
+        share, negligible, uses = self.region.policy.operator_share, self.negligible_share(), []
+
+        def summed(name: BudgetName, budget: Budget, value: float, limit: float, own: float) -> Use:
+            # A flight lies wholly in the region, so none is only a tail there.
+            small = 0.0 if budget.zone_id == REGION_ZONE else negligible * limit
+            tail = own if value > limit and own <= small else 0.0
+            whose = operator if name == "operator_share" else ""
+            return Use(name, budget, value, limit, own, whose, negligible=small, tail=tail)
+
         for zone, tally in entry.tallies.items():
             budget, own = self.budgets[zone], fatalities(tally)
             if budget.watches_individual:
-                risk, x, y = self.grid.peak(budget.cover, self._restricted, footprint)
+                limit, small = budget.individual_limit, negligible * budget.individual_limit
+                (risk, x, y), tail = self.grid.peak_under(footprint, budget.cover, self._restricted, limit, small)
                 where = self.region.grid.locate(x, y) if risk else None
-                uses.append(
-                    Use(
-                        "individual_risk",
-                        budget,
-                        risk,
-                        budget.individual_limit,
-                        footprint.at(x, y),
-                        "",
-                        where,
-                        (x, y),
-                    )
-                )
+                added = footprint.at(x, y) if risk else 0.0
+                uses.append(Use("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail))
             if own or zone == REGION_ZONE:
-                uses.append(Use("collective_risk", budget, fatalities(self.totals[zone]), budget.collective_limit, own))
+                limit = budget.collective_limit
+                uses.append(summed("collective_risk", budget, fatalities(self.totals[zone]), limit, own))
                 if share:
-                    used = fatalities(self.by_operator[zone, operator])
-                    uses.append(Use("operator_share", budget, used, share * budget.collective_limit, own, operator))
+                    used = own if alone_in_its_share else fatalities(self.by_operator[zone, operator])
+                    uses.append(summed("operator_share", budget, used, share * limit, own))
         return uses
+
+    def emptied(self) -> "Ledger":
+        """The same limits and zones, with no flights."""
+        other = copy.copy(self)
+        other._start_empty()
+        return other
 
     def peak_in(self, budget: Budget, *, restricted_too: bool = False) -> Peak:
         """The highest individual risk in a zone, where its limit applies."""

@@ -32,6 +32,8 @@ class Standing(Record):
     individual_risk_limit: float | None
     """Null in a restricted zone."""
     forecast: Forecast
+    negligible_overshoot: float = 0.0
+    """The most that negligible flights have added to any full place of the region, as a share of its limit."""
 
 
 class FnPoint(Record):
@@ -74,6 +76,7 @@ def standing(ledger: Ledger, zone_id: str, today: date) -> Standing:
         limited_individual_risk_at=ledger.region.grid.locate(limited.x, limited.y) if limited.risk else None,
         individual_risk_limit=None if own and own.kind == "land_use_restricted" else budget.individual_limit,
         forecast=forecast(ledger, budget, limited.risk, today),
+        negligible_overshoot=ledger.overshoot,
     )
 
 

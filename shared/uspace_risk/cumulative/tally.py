@@ -1,11 +1,13 @@
 """What flights add to a zone, as integers that can be summed and taken away again.
 
-A tally is [flights, milliseconds above the rate limit, spectrum...]. The spectrum divides the expected
+A tally is [flights, milliseconds above the rate limit, spectrum..., tails]. The spectrum divides the expected
 fatalities by how many people the crash kills on average, in steps of two. It adds up to the
-collective risk, and gives the FN curve. The layout is part of the stored format.
+collective risk, and gives the FN curve. `tails` is the share of a limit that flights added to places
+which were full already. The layout is part of the stored format.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,7 +23,9 @@ FLIGHTS, MILLISECONDS_ABOVE, SPECTRUM = 0, 1, 2
 FATALITY_UNIT = 2.0**-52
 _LOWEST_POWER, _BINS = -14, 28
 MEAN_CASUALTIES: Floats = np.array([2.0**power for power in range(_LOWEST_POWER, _LOWEST_POWER + _BINS)])
-SIZE = SPECTRUM + _BINS
+TAILS = SPECTRUM + _BINS
+SIZE = TAILS + 1
+TAIL_UNIT = 2.0**-56
 MOST_FATALITIES = 1000.0
 
 Tallies = dict[str, Ints]  # by zone
@@ -31,8 +35,15 @@ def empty_tally() -> Ints:
     return np.zeros(SIZE, np.int64)
 
 
+def padded(values: Sequence[int] | Ints) -> Ints:
+    """A tally that was stored without the zeros at its end."""
+    tally = empty_tally()
+    tally[: len(values)] = values
+    return tally
+
+
 def fatalities(tally: Ints) -> float:
-    return int(tally[SPECTRUM:].sum()) * FATALITY_UNIT
+    return int(tally[SPECTRUM:TAILS].sum()) * FATALITY_UNIT
 
 
 def tally_in(cover: Cover, booking: Booking, ground: Ground) -> Ints | None:
@@ -47,7 +58,7 @@ def tally_in(cover: Cover, booking: Booking, ground: Ground) -> Ints | None:
     if not spectrum.sum() < MOST_FATALITIES:
         raise CapacityError("The flight's expected fatalities are too many to record. Check its failure modes.")
     tally = empty_tally()
-    tally[FLIGHTS], tally[SPECTRUM:] = 1, np.rint(spectrum / FATALITY_UNIT)
+    tally[FLIGHTS], tally[SPECTRUM:TAILS] = 1, np.rint(spectrum / FATALITY_UNIT)
     return tally if reached else None
 
 
@@ -59,8 +70,8 @@ def fn_curve(tally: Ints, up_to: int | None = None) -> Floats:
     """
     from scipy.special import gammainc  # slow to import, and few callers need it
 
-    used = tally[SPECTRUM:] > 0
-    means, crashes = MEAN_CASUALTIES[used], (tally[SPECTRUM:] * FATALITY_UNIT / MEAN_CASUALTIES)[used]
+    used = tally[SPECTRUM:TAILS] > 0
+    means, crashes = MEAN_CASUALTIES[used], (tally[SPECTRUM:TAILS] * FATALITY_UNIT / MEAN_CASUALTIES)[used]
     largest = means.max(initial=0.0)
     counts = np.arange(1, (up_to or int(largest + 8 * math.sqrt(largest)) + 8) + 1)
     curve: Floats = (gammainc(counts[:, None], means) * crashes).sum(axis=1)

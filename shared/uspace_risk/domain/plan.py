@@ -221,6 +221,12 @@ class Plan(Document):
         """The waypoints, or the volumes' corners and centres."""
         return [*self.route, *(place for v in self.volumes for place in (v.polygon or (v.circle,)) if place)]
 
+    @property
+    def stops(self) -> list[Place]:
+        """Where the aircraft lingers: a route's ends and holds, or the middles of circles."""
+        ends = [*self.route[:1], *self.route[-1:], *(point for point in self.route if point.hold_s)]
+        return [*ends, *(volume.circle for volume in self.volumes if volume.circle)]
+
     @model_validator(mode="after")
     def _goes_somewhere(self) -> Self:
         if bool(self.route) == bool(self.volumes):

@@ -29,6 +29,10 @@ class Policy(Document):
     """Per year and zone."""
     budget_mode: BudgetMode = "enforce"
     """`enforce` rejects the flight that would cross a yearly limit. `monitor` approves it and alerts."""
+    negligible_share: Annotated[Number, Field(ge=0, le=0.01)] = 1e-5
+    """A full place or zone still takes a flight that adds no more than this share of its limit there."""
+    overshoot_share: Annotated[Number, Field(gt=0, le=1)] = 0.05
+    """The most that all such flights of a year together may add, as a share of a limit."""
     warning_share: Annotated[Number, Field(gt=0, le=1)] = 0.8
     """The share of a budget at which a warning is raised."""
     operator_share: Annotated[Number, Field(gt=0, le=1)] | None = None

@@ -35,6 +35,11 @@ class Registry(Document):
     aircraft: Annotated[dict[Text, Aircraft], Field(max_length=10_000)] = {}
     operators: Annotated[dict[Text, OperatorAuthorisation], Field(max_length=10_000)] = {}
 
+    def entry_for(self, operator: str | None, ussp: str | None) -> OperatorAuthorisation | None:
+        """An operator that is tied to other USSPs is as absent as one that is not registered."""
+        granted = self.operators.get(operator or "")
+        return None if granted and ussp and granted.ussps and ussp not in granted.ussps else granted
+
     @model_validator(mode="after")
     def _names_known_aircraft(self) -> Self:
         for operator, granted in self.operators.items():

@@ -8,6 +8,20 @@ from uspace_risk.domain.base import Arc, Record, Robustness, Sail
 from uspace_risk.domain.policy import Edition, IgrcMethod
 
 
+class Location(Record):
+    lat: float
+    lon: float
+
+    def __str__(self) -> str:
+        return f"{self.lat:.5f}, {self.lon:.5f}"
+
+
+class HubZone(Location):
+    """A circle that, as a zone of kind `land_use_restricted`, would make room for a flight."""
+
+    radius_m: float
+
+
 class Check(Record):
     name: str
     passed: bool
@@ -16,14 +30,9 @@ class Check(Record):
     message: str
     """For a failed check: where, by how much, and what would pass."""
     zone_id: str | None = None
-
-
-class Location(Record):
-    lat: float
-    lon: float
-
-    def __str__(self) -> str:
-        return f"{self.lat:.5f}, {self.lon:.5f}"
+    own: float | None = None
+    """For a budget: the flight's part of the value."""
+    hub_zone: HubZone | None = None
 
 
 class ClassStretch(Record):

@@ -25,6 +25,9 @@ ZoneKind = Literal[
     "information",
 ]
 GEOZONES: tuple[ZoneKind, ...] = ("prohibited", "authorisation_required", "conditional", "information")
+# These change who is on the ground, and apply in this order.
+PEOPLE_ZONES: tuple[ZoneKind, ...] = ("map_correction", "controlled_ground_area", "assembly")
+BUDGET_ZONES: tuple[ZoneKind, ...] = ("budget", "land_use_restricted")
 LimitReference = Literal["agl", "amsl", "wgs84"]
 Airspace = Literal["atypical", "airport_class_bcd", "airport_class_efg", "transponder", "controlled"]
 

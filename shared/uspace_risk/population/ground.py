@@ -68,8 +68,11 @@ class Ground:
 
     def cell_for(self, bounds: Bounds, detail_m: float = 0) -> int:
         """The widest cell that shows all there is within the bounds, or at least features of `detail_m`."""
-        exact = CELL_M[0] if any(edit.is_near(bounds) for edit in self.edits) else self._cell_m
-        return max([exact, *(cell for cell in CELL_M if cell <= detail_m)])
+        widest = max([self._cell_m, *(cell for cell in CELL_M if cell <= detail_m)])
+        if widest <= detail_m or not any(edit.is_near(bounds) for edit in self.edits):
+            return widest
+        # A zone needs finer cells. They must fit into the map's, or adding a crowd would blur the residents.
+        return next((cell for cell in range(int(detail_m), CELL_M[0], -1) if widest % cell == 0), CELL_M[0])
 
     @cached_property
     def unedited(self) -> "Ground":

@@ -35,9 +35,9 @@ class Scope(NamedTuple):
         return air.planned_m <= self.ceiling_m + 1e-6 and (air.zone is None or air.zone.id in self.zones)
 
 
-def scope_of(plan: Plan, registry: Registry | None) -> Scope:
+def scope_of(plan: Plan, registry: Registry | None, ussp: str | None = None) -> Scope:
     """What the plan names, or else the registry, or else low air outside every airspace zone."""
-    granted = registry.operators.get(plan.operator or "") if registry else None
+    granted = registry.entry_for(plan.operator, ussp) if registry else None
     usual = Scope(RESIDUAL_ARC_CEILING_M, ())
     if granted and granted.residual_arc and plan.residual_arc and plan.residual_arc >= granted.residual_arc:
         usual = Scope(granted.residual_arc_ceiling_m, granted.residual_arc_zones)
@@ -46,11 +46,11 @@ def scope_of(plan: Plan, registry: Registry | None) -> Scope:
 
 
 class AirStep:
-    def __init__(self, envelope: Envelope, region: Region, density_over_1_km: float) -> None:
+    def __init__(self, envelope: Envelope, region: Region, scope: Scope, density_over_1_km: float) -> None:
         self._envelope, self._region, self._plan = envelope, region, envelope.plan
         self.density_over_1_km = density_over_1_km
         self.urban = density_over_1_km >= region.policy.urban_density_per_km2
-        self.scope = scope_of(self._plan, region.registry)
+        self.scope = scope
         self.airs = self._airs_met()
         self._sight_needed_m = math.inf
         if self._plan.vlos:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from uspace_risk.domain.result import Sora
 from uspace_risk.envelope import Envelope
 from uspace_risk.region import Region
-from uspace_risk.sora.air_step import AirStep
+from uspace_risk.sora.air_step import AirStep, Scope
 from uspace_risk.sora.containment_step import ContainmentStep
 from uspace_risk.sora.ground_step import GroundStep
 from uspace_risk.sora.open_points import open_points_that_decide
@@ -23,10 +23,10 @@ class SoraFindings:
     warnings: list[str]
 
 
-def apply_sora(envelope: Envelope, region: Region) -> SoraFindings:
+def apply_sora(envelope: Envelope, region: Region, scope: Scope) -> SoraFindings:
     plan, policy, buffers = envelope.plan, region.policy, envelope.planned
     ground = GroundStep(envelope, region)
-    air = AirStep(envelope, region, ground.survey.highest_over_1_km)
+    air = AirStep(envelope, region, scope, ground.survey.highest_over_1_km)
     containment = ContainmentStep(ground, policy)
     sail = None if ground.final_grc is None or ground.is_certified else sail_for(ground.final_grc, air.residual_arc)
     sora = Sora(

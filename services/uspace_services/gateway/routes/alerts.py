@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request
+from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 from sqlalchemy import Connection, func, select
@@ -16,11 +16,13 @@ from uspace_platform.store.alerts import acknowledge_alert, alert_of
 from uspace_platform.tables import alerts, counters, event_log
 from uspace_platform.work import Work
 from uspace_risk.domain.base import Identifier, Slug, Text
+from uspace_risk.domain.zone import Zone
 from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import media
-from uspace_services.gateway.context import Anyone, Cursor, Gateway, Id, PageSize, Parts, Submitter
+from uspace_services.gateway.context import Anyone, Authority, Cursor, Gateway, Id, PageSize, Parts, Submitter
 from uspace_services.gateway.paging import Page, page_of
 from uspace_services.gateway.problems import RefusedError, try_later
+from uspace_services.gateway.routes.regions import CHANGES, change_region
 
 router = APIRouter(tags=["alerts"])
 
@@ -70,6 +72,17 @@ async def acknowledge(gateway: Parts, caller: Submitter, id: Id) -> Alert:
         return alert_of(work.connection.execute(query).one())
 
     return await gateway.runtime.write("gateway", change)
+
+
+@router.post("/alerts/{id}/accept", **CHANGES)
+async def accept_proposal(request: Request, gateway: Parts, caller: Authority, id: Id) -> Response:
+    """Draw the zone that an open alert proposes. That clears the alert."""
+    row = await gateway.runtime.read(lambda c: c.execute(select(alerts).where(alerts.c.id == id)).first())
+    if row is None:
+        raise RefusedError(404, "There is no such alert.")
+    if row.proposed_zone is None or row.cleared_at:
+        raise RefusedError(409, "The alert is cleared." if row.proposed_zone else "The alert proposes no zone.")
+    return await change_region(request, gateway, caller, row.region, put_zones=[Zone.parse(row.proposed_zone)])
 
 
 @router.get("/events", response_class=StreamingResponse, responses=media("text/event-stream"))

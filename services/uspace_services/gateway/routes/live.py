@@ -11,10 +11,10 @@ from sqlalchemy import select
 from uspace_platform.errors import UnavailableError
 from uspace_platform.events import ContingencyDeclared, EndRequested
 from uspace_platform.models import IN_THE_AIR, FlightView, LiveFlight, Observation
-from uspace_platform.store.flights import plan_of, view_of
+from uspace_platform.store.flights import view_of
 from uspace_platform.tables import flights, telemetry, tracks
 from uspace_risk.domain.base import Document, Slug, Time
-from uspace_risk.domain.plan import Wind
+from uspace_risk.domain.plan import Plan, Wind
 from uspace_risk.domain.telemetry import MAX_STATES, States, TelemetryBatch
 from uspace_risk.errors import InputError
 from uspace_risk.formats.telemetry import states_in
@@ -30,7 +30,7 @@ router = APIRouter(tags=["live"])
 
 class Activation(Document):
     wind: Wind | None = None
-    """In place of the plan's."""
+    """In place of the plan's. It stands until a newer one is given, even if it refuses this activation."""
 
 
 @router.post(
@@ -40,12 +40,16 @@ class Activation(Document):
     openapi_extra=json_body(Activation, required=False),
 )
 async def activate_flight(request: Request, gateway: Parts, caller: Submitter, id: Id, ussp: Whose = None) -> Response:
-    """Check the flight again, and let it start. If a check fails, the reply is 409 and the flight stays approved."""
+    """Check the flight again, and let it start. If a check fails, the reply is 409 and the flight stays approved.
+
+    The reply's `authorisation` says from when the flight may leave the ground.
+    """
     flight, body = await find_decided(gateway, caller, id, ussp), await read_body(request)
     wind = Activation.parse(json_in(body)).wind if body.strip() else None
     if flight.state != "approved" and flight.state not in IN_THE_AIR:
         raise RefusedError(409, f"Only an approved flight can be activated, and this one is {flight.state}.")
-    plan = plan_of(flight).model_copy(update={"wind": wind} if wind else {})
+    newest = wind.to_dict() if wind else flight.reported_wind
+    plan = Plan.parse(json.loads(flight.plan) | ({"wind": newest} if newest else {}))
     event = await gateway.intake.plan_request(
         replace(caller, ussp=flight.ussp),
         plan,
@@ -54,6 +58,8 @@ async def activate_flight(request: Request, gateway: Parts, caller: Submitter, i
         check_start=False,
         revision=flight.revision,
         now=flight.requested_at,
+        granted=flight.authorisation["deviation_thresholds"],
+        reports_wind=wind is not None,
     )
     return await gateway.carry_out(request, event, lambda outcome: outcome.flight)
 

@@ -259,7 +259,10 @@ async def put_zones(
 
 @router.put("/{name}/zones/{id}", **CHANGES, openapi_extra=json_body(Zone))
 async def put_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
-    """Draw or replace a zone. It shows the past year's risk as soon as this returns. The body needs no `id`."""
+    """Draw or replace a zone. The body needs no `id`.
+
+    A budget shows its past year as soon as this returns. Flights that have flown keep the people who were under them.
+    """
 
     def zone_in(body: bytes) -> Zone:
         feature = json_in(body)
@@ -276,7 +279,7 @@ async def put_zone(request: Request, gateway: Parts, caller: Authority, name: Re
 
 @router.delete("/{name}/zones/{id}", **CHANGES)
 async def delete_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
-    """Its flights stay on the ledger."""
+    """Its flights stay on the ledger, and those that have flown keep its people."""
     if id not in (await gateway.region(name)).shapes:
         raise RefusedError(404, f"The region has no zone '{id}'.")
     return await change_region(request, gateway, caller, name, delete_zones=[id])

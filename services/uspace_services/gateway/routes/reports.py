@@ -68,7 +68,10 @@ async def make_report(request: Request, gateway: Parts, caller: Submitter) -> Re
     assessment = await gateway.compute(
         caller, lambda: assess_flight(plan, region, gateway.runtime.clock(), caller.ussp)
     )
-    result = await gateway.replicas.read(plan.region, lambda ledger: decide(assessment, ledger, book=False))
+    shown = await gateway.share_shown_to(caller, plan)
+    result = await gateway.replicas.read(
+        plan.region, lambda ledger: decide(assessment, ledger, book=False, share_shown=shown)
+    )
     return await _page(gateway, caller, plan, result, assessment, region)
 
 

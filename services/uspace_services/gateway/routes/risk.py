@@ -9,6 +9,8 @@ from typing import Annotated, Literal, TypeVar
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
+from uspace_platform.events import PastCorrectionRequested
+from uspace_platform.models import Corrected, PastCorrection
 from uspace_risk.cumulative.contours import LEVELS, contours
 from uspace_risk.cumulative.forecast import Capacity, capacity
 from uspace_risk.cumulative.ledger import Ledger, RiskSummary
@@ -27,9 +29,11 @@ from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.flight import fly
 from uspace_risk.formats.geotiff import write_individual_risk
 from uspace_risk.formats.spreadsheet import to_csv
-from uspace_services.gateway.bodies import media
+from uspace_services.gateway.bodies import json_body, media, read_document
 from uspace_services.gateway.context import (
+    PENDING,
     Anyone,
+    Authority,
     Gateway,
     Id,
     Overseer,
@@ -175,10 +179,30 @@ async def read_operators(gateway: Parts, _: Overseer, name: RegionName, id: Id, 
     return _table(OperatorShare, await read_ledger(gateway, name, lambda ledger: operator_shares(ledger, id), id), form)
 
 
+@router.post(
+    "/regions/{name}/risk/corrections",
+    response_model=Corrected,
+    responses=PENDING,
+    openapi_extra=json_body(PastCorrection),
+)
+async def correct_past(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
+    """Editing a zone leaves flown flights as they were. This counts them again, with a reason for the audit log."""
+    await gateway.intake.require_region(name)
+    correction = await read_document(request, PastCorrection)
+    event = PastCorrectionRequested(**gateway.intake.origin(caller, name), correction=correction)
+    return await gateway.carry_out(request, event, lambda outcome: outcome.corrected)
+
+
 @router.post("/capacity", openapi_extra=PLAN_BODY)
 async def count_capacity(request: Request, gateway: Parts, caller: Submitter) -> Capacity:
-    """How many more flights of this plan the budgets hold today. The checks on a single flight are not made."""
+    """How many more flights of this plan the budgets hold today. The checks on a single flight are not made.
+
+    For a USSP, the operator's share is counted as if the operator had no other flight.
+    """
     plan = await read_plan(request, gateway)
     region = await gateway.region(plan.region)
     flight = await gateway.compute(caller, lambda: fly(plan, region, gateway.runtime.clock()))
-    return await read_ledger(gateway, plan.region, lambda ledger: capacity(ledger, ledger.entry_for(flight.booking)))
+    shown = await gateway.share_shown_to(caller, plan)
+    return await read_ledger(
+        gateway, plan.region, lambda ledger: capacity(ledger, ledger.entry_for(flight.booking), shown)
+    )

@@ -11,6 +11,12 @@ export function alertRow({ feed, me, map }, alert) {
     await send("POST", `/v1/alerts/${alert.id}/acknowledge`);
     feed.changed("alerts");
   }
+  async function accept() {
+    await send("POST", `/v1/alerts/${alert.id}/accept`);
+    feed.changed("alerts");
+    feed.changed("zones");
+  }
+  const mayAccept = me.role === "authority" && alert.proposed_zone && !alert.cleared_at;
   const target = alert.flight_id ? flightLink(alert.ussp, alert.flight_id) : link(["zones", alert.zone_id ?? "region"]);
   return [
     spread(h("a", { href: target }, words(alert.type)), badge(alert.cleared_at ? "cleared" : alert.severity)),
@@ -22,6 +28,7 @@ export function alertRow({ feed, me, map }, alert) {
         null,
         alert.lat != null && button("Show", () => map.setView([alert.lat, alert.lon], 16), outlet, small("show")),
         " ",
+        mayAccept && [button("Accept the zone", accept, outlet, small("accept")), " "],
         mayAcknowledge && !alert.acknowledged_at && button("Acknowledge", acknowledge, outlet, small("see")),
       ),
     ),

@@ -31,6 +31,10 @@ export function zone(view, id) {
           : ["Individual, no limit", risk(standing.max_individual_risk)],
       ]),
       meters(view, standing),
+      standing.negligible_overshoot > 0 && note(
+        `Flights that add next to nothing are still taken where a place is full. Together they add at most ` +
+          `${risk(standing.negligible_overshoot)} of its limit, and the policy allows ${view.region.policy.overshoot_share}.`,
+      ),
       h("h2", null, "Collective risk: history and forecast"),
       history(standing, weeks),
       h("h2", null, "Inside each contour"),

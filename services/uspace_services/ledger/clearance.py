@@ -1,0 +1,30 @@
+"""What an activation tells the operator."""
+
+from datetime import timedelta
+from typing import Any
+
+from uspace_platform.models import Authorisation
+from uspace_risk.domain.result import Result
+from uspace_risk.region import Region
+
+
+def with_times(authorisation: Authorisation, result: Result) -> Authorisation:
+    tolerance = timedelta(seconds=authorisation.deviation_thresholds.time_s)
+    times = {
+        "takeoff_from": result.start and result.start - tolerance,
+        "land_by": result.end and result.end + tolerance,
+    }
+    return authorisation.model_copy(update=times)
+
+
+def cleared_for_take_off(stored: dict[str, Any], result: Result, region: Region) -> Authorisation:
+    granted, heights = with_times(Authorisation(**stored), result), region.heights
+    notes = [f"The flight may leave the ground from {granted.takeoff_from:%Y-%m-%dT%H:%M:%SZ}."]
+    if heights.terrain is None or heights.geoid is None:
+        lacks = " or ".join(["terrain"] * (heights.terrain is None) + ["geoid"] * (heights.geoid is None))
+        above = "sea level or the ellipsoid" if heights.terrain is None else "the ellipsoid"
+        notes.append(
+            f"The region has no {lacks}, so a height above {above} is not monitored. Send heights above the ground "
+            "or take-off."
+        )
+    return granted.model_copy(update={"notes": notes})

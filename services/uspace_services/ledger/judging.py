@@ -1,0 +1,127 @@
+"""An assessed plan meets the budgets, and the decision goes on record."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from uspace_platform.events import FlightAssessed
+from uspace_platform.models import Authorisation
+from uspace_platform.store.audit import text_digest
+from uspace_platform.store.operators import share_shown_to
+from uspace_platform.tables import decisions
+from uspace_risk.cumulative import people_under
+from uspace_risk.cumulative.booking import Booking
+from uspace_risk.cumulative.budget import BUDGET_CHECKS
+from uspace_risk.cumulative.ledger import Entry
+from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.result import Check, Result
+from uspace_risk.domain.zone import Zone
+from uspace_risk.errors import CapacityError
+from uspace_services.ledger.books import Books
+from uspace_services.ledger.clearance import with_times
+from uspace_services.ledger.hub_alerts import propose_hub_zone
+from uspace_services.ledger.room import Room
+
+_NO_FOOTPRINT = Check(name="internal_error", passed=False, message="The assessment came without a footprint.")
+
+
+def judge(books: Books, room: Room, event: FlightAssessed, *, book: bool) -> tuple[Result, Entry | None]:
+    """The result, and the entry if it is now on the ledger in memory."""
+    if event.booking is None:
+        return _without_a_footprint(event.result), None
+    ledger, flown, booking = books.ledger, event.purpose == "import", event.booking.unpacked()
+    shown = share_shown_to(
+        books.work.connection, event.region, ledger.region, event.ussp, booking.operator, in_earnest=book
+    )
+    try:
+        entry = books.entry_over(booking, _zones_under(books, event, booking))
+        result = ledger.decide(
+            event.result,
+            entry,
+            book=book and not flown,
+            special=bool(event.plan.get("special_operation")),
+            room_returns=lambda use: room.returns(books, use),
+            stops=lambda: Plan.parse(event.plan).stops,
+            share_shown=shown,
+        )
+        if flown:
+            ledger.add(entry)  # what was flown is booked, whatever the checks say
+    except CapacityError as error:
+        return _too_large(event.result, error), None
+    if book and not flown:
+        propose_hub_zone(books, result)
+    return result, entry if flown or (book and result.approved) else None
+
+
+def judge_alone(books: Books, event: FlightAssessed) -> Result:
+    """As if it were the year's only flight."""
+    if event.booking is None:
+        return _without_a_footprint(event.result)
+    ledger, special = books.ledger.emptied(), bool(event.plan.get("special_operation"))
+    try:
+        entry = ledger.entry_for(event.booking.unpacked())
+        result = ledger.decide(event.result, entry, book=False, special=special)
+    except CapacityError as error:
+        return _too_large(event.result, error)
+    # Its figures are not the year's, so they are shown only where they decide.
+    return event.result.with_checks(check for check in result.failed_checks if check.name in BUDGET_CHECKS)
+
+
+def _without_a_footprint(result: Result) -> Result:
+    return result.with_checks([_NO_FOOTPRINT] if result.approved else [])
+
+
+def _too_large(result: Result, error: CapacityError) -> Result:
+    return result.with_checks([Check(name="plan", passed=False, message=str(error))])
+
+
+def _zones_under(books: Books, event: FlightAssessed, booking: Booking) -> Sequence[Zone]:
+    now = books.ledger.region.people_zones(booking.start, booking.end)
+    if event.purpose != "import":
+        return now
+    return people_under.in_hindsight(books.people_zones.as_they_were(event.region, booking.start, booking.end), now)
+
+
+def record_decision(books: Books, event: FlightAssessed, result: Result) -> None:
+    plan, text = json.dumps(event.plan, separators=(",", ":")), result.model_dump_json()
+    books.insert(
+        decisions,
+        {
+            "key": event.request,
+            "flight": event.flight,
+            "purpose": event.purpose,
+            "region": event.region,
+            "region_version": event.region_version,
+            "requested_at": event.now,
+            "decided_at": books.work.now,
+            "approved": result.approved,
+            "plan": plan,
+            "result": text,
+        },
+    )
+    detail = {"decision": event.request, "purpose": event.purpose, "outcome": result.decision}
+    books.work.audit(
+        event.actor, "flight.decided", f"{event.ussp}/{result.id}", **detail, digest=text_digest(plan, text)
+    )
+
+
+def in_force(books: Books, event: FlightAssessed, result: Result, entry: Entry | None) -> dict[str, Any]:
+    """The flight's columns once this decision is the one that counts. The entry's booking is recorded."""
+    booking = authorisation = None
+    if entry is not None and event.booking is not None:
+        zones = _zones_under(books, event, entry.booking)
+        booking = books.record_booking(str(event.flight), entry, event.booking.footprint, zones)
+        if event.thresholds is not None and event.purpose != "import":
+            # Regulation 2021/664, Article 10(11): the number identifies the provider, the operator and the flight.
+            number = f"{event.ussp}-{text_digest(event.plan['operator'])[:6]}-{str(event.flight)[:20]}".upper()
+            granted = Authorisation(number=number, deviation_thresholds=event.thresholds)
+            authorisation = with_times(granted, result).model_dump(mode="json")
+    return {
+        "decision": event.request,
+        "booking": booking,
+        "authorisation": authorisation,
+        "start_at": result.start,
+        "end_at": result.end or event.now,
+        "expected_fatalities": result.risk and result.risk.expected_fatalities,
+        **dict(zip(("west", "south", "east", "north"), event.bounds or [None] * 4, strict=True)),
+    }

@@ -1,0 +1,125 @@
+"""Checking approved flights again when their region changes (Regulation 2021/664, Article 10(10))."""
+
+import json
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+from sqlalchemy import Select, select
+
+from uspace_platform.events import FlightSubmitted, new_id
+from uspace_platform.models import IN_THE_AIR, RegionConfig
+from uspace_platform.runtime import Records
+from uspace_platform.store.alerts import clear_alert, raise_alert
+from uspace_platform.store.flights import MOST_TOLERANCE, WITH_DECISION, about_flight, is_still_to_fly
+from uspace_platform.store.requests import request_row
+from uspace_platform.tables import alerts, bookings, flights, requests
+from uspace_risk.domain.result import Result
+from uspace_risk.domain.zone import BUDGET_ZONES, PEOPLE_ZONES, Zone
+from uspace_services.ledger.books import Books
+
+RECHECK_FAILED = "recheck_failed"
+# The list is of what is known to be harmless, so that a new setting is rechecked until someone says otherwise.
+_FAIL_NO_PLAN = {
+    "warning_share",
+    "fn_constant",
+    "fn_exponent",
+    "hours_above_limit_alert",
+    "unknown_share_warning",
+    "telemetry_lost_after_s",
+    "activation_lead_s",
+}
+_EDGES = ("west", "south", "east", "north")
+
+
+class ChangedZone(NamedTuple):
+    zone: Zone
+    shape: BaseGeometry
+
+    @property
+    def lifts(self) -> bool:
+        """The individual limit."""
+        return self.zone.properties.kind == "land_use_restricted"
+
+
+def request_rechecks(
+    books: Books, records: Records, actor: str, before: RegionConfig, after: RegionConfig, zones: list[ChangedZone]
+) -> None:
+    harmless: Any = {"zones": True, "policy": _FAIL_NO_PLAN}
+    everywhere = before.model_dump(exclude=harmless) != after.model_dump(exclude=harmless)
+    zones = [one for one in zones if one.zone.properties.kind != "information"]
+    if not everywhere and not zones:
+        return
+    now, index = books.work.now, shapely.STRtree([one.shape for one in zones])
+    of_people = [one.zone for one in zones if one.zone.properties.kind in PEOPLE_ZONES]
+    unfinished = (
+        WITH_DECISION.add_columns(*(bookings.c[edge].label(f"risk_{edge}") for edge in _EDGES))
+        .join(bookings, bookings.c.key == flights.c.booking)
+        .where(flights.c.region == books.stored.name, is_still_to_fly(now))
+    )
+
+    def near(flight: Any, prefix: str) -> list[Zone]:
+        box = shapely.box(*(getattr(flight, prefix + edge) for edge in _EDGES))
+        return [zones[n].zone for n in index.query(box).tolist()]
+
+    def is_touched(flight: Any) -> bool:
+        """People count far away, in the adjacent area and under a glide. A budget counts wherever risk falls."""
+        budgets = [zone for zone in near(flight, "risk_") if zone.properties.kind in BUDGET_ZONES]
+        span = flight.start_at - MOST_TOLERANCE, max(now, flight.end_at) + MOST_TOLERANCE
+        return any(zone.properties.overlaps(*span) for zone in (*of_people, *budgets, *near(flight, "")))
+
+    for flight in books.work.connection.execute(unfinished).all():
+        if everywhere or is_touched(flight):
+            # A wind that refused an activation does not withdraw the flight, which may wait for a better one.
+            wind = {"wind": flight.reported_wind} if flight.state in IN_THE_AIR and flight.reported_wind else {}
+            event = FlightSubmitted(
+                request=new_id(),
+                region=flight.region,
+                ussp=flight.ussp,
+                actor=actor,
+                purpose="recheck",
+                flight=flight.key,
+                revision=flight.revision,
+                plan=json.loads(flight.plan) | wind,
+                now=flight.requested_at,
+                granted=flight.authorisation["deviation_thresholds"],
+            )
+            books.insert(requests, request_row(event, "ledger", now, records.settings.resend_after_s))
+            books.work.emit(event)
+
+
+def reasons_of(result: Result) -> str:
+    return " ".join(check.message for check in result.failed_checks)
+
+
+def tell_of_recheck(books: Books, flight: Any, result: Result | None) -> None:
+    """A flight has one alert, which names all that fails it now. With no result, nothing does."""
+    failed = result.failed_checks if result else []
+    message = f"Flight '{flight.id}' no longer passes. {reasons_of(result)}" if result and failed else None
+    c = alerts.c
+    mine = c.region == flight.region, c.type == RECHECK_FAILED, c.ussp == flight.ussp, c.flight_id == flight.id
+    told = books.work.connection.execute(select(c.id, c.message).where(*mine, c.cleared_at.is_(None))).all()
+    if message and all(alert.message != message for alert in told):
+        zone_id = next((check.zone_id for check in failed if check.zone_id), None)
+        raise_alert(
+            books.work,
+            type=RECHECK_FAILED,
+            severity="critical",
+            message=message,
+            zone_id=zone_id,
+            **about_flight(flight),
+        )
+    for alert in told:
+        if alert.message != message:
+            clear_alert(books.work, alert.id)
+
+
+def alerts_outlived(region: str, now: datetime) -> Select[Any]:
+    """A query for the alerts of flights that never started, and whose time is over."""
+    c = alerts.c
+    return (
+        select(c.id)
+        .join(flights, (flights.c.id == c.flight_id) & (flights.c.ussp == c.ussp))
+        .where(c.region == region, c.type == RECHECK_FAILED, c.cleared_at.is_(None), ~is_still_to_fly(now))
+    )

@@ -1,0 +1,86 @@
+"""Counting booked flights again: under a new map or budget, or with other people beneath them."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, bindparam, false, select
+
+from uspace_platform.runtime import Records
+from uspace_platform.store.ledgers import StoredLedger, entries_by_key, pack_tallies, unpack_tallies
+from uspace_platform.store.people_zones import PeopleZoneStore
+from uspace_platform.tables import bookings
+from uspace_risk.cumulative.ledger import Ledger
+from uspace_risk.domain.zone import Zone
+from uspace_risk.region import Region
+from uspace_services.ledger.books import Books
+
+_PAGE = 500
+
+ZonesUnder = Callable[[Any, Sequence[Zone]], Sequence[Zone]]
+"""From a row of `bookings` and the zones that it was counted with, to those that it is to be counted with."""
+
+
+class Restated(NamedTuple):
+    booking: str
+    day: date
+    operator: str
+    old_tallies: str
+    tallies: str
+    zones: Sequence[Zone]
+
+
+def restate(
+    records: Records,
+    stored: StoredLedger,
+    region: Region,
+    *,
+    recount: ColumnElement[bool] | None = None,
+    reconsider: ColumnElement[bool] | None = None,
+    zones_under: ZonesUnder = lambda _, zones: zones,
+) -> list[Restated]:
+    """The slow part, done before the transaction. `region` is the version to come.
+
+    Bookings that meet `recount` are counted again. Those that meet `reconsider` are if their zones change.
+    """
+    c, scratch, changed = bookings.c, Ledger(region), []
+    recount, reconsider = (false() if one is None else one for one in (recount, reconsider))
+    query = select(bookings, recount.label("recount")).where(
+        c.region == stored.name, c.removed.is_(None), recount | reconsider
+    )
+    with records.database.reading(snapshot=True) as connection:
+        store, due = PeopleZoneStore(connection, records.regions), {}
+        for row in connection.execute(query).all():
+            zones = zones_under(row, so_far := store.under(row, stored.ledger.region))
+            if row.recount or store.name_of(zones) != store.name_of(so_far):
+                due[row.key] = zones
+            elif row.people_zones is None:
+                changed.append(Restated(row.key, row.start_at.date(), row.operator, row.tallies, row.tallies, zones))
+        # In the order of their zones, so that the ground for each set is made once.
+        keys = sorted(due, key=lambda key: store.name_of(due[key]))
+        for first in range(0, len(keys), _PAGE):
+            for row, entry in entries_by_key(connection, keys[first : first + _PAGE]):
+                zones = due[row.key]
+                tallies = pack_tallies(scratch.restated(entry, store.region_with(region, zones, entry.booking)).tallies)
+                if (tallies, store.name_of(zones)) != (row.tallies, row.people_zones):
+                    changed.append(Restated(row.key, entry.booking.day, row.operator, row.tallies, tallies, zones))
+    return changed
+
+
+def record_restatement(books: Books, changed: list[Restated]) -> None:
+    stored, connection = books.stored, books.work.connection
+    recounted = [one for one in changed if one.tallies != one.old_tallies]
+    for one in recounted:
+        books.ledger.count(one.day, one.operator, unpack_tallies(one.old_tallies), -1)
+        books.ledger.count(one.day, one.operator, unpack_tallies(one.tallies))
+    if changed:
+        rows = [
+            {"booking": one.booking, "tallies": one.tallies, "people_zones": books.people_zones.save(one.zones)}
+            for one in changed
+        ]
+        connection.execute(bookings.update().where(bookings.c.key == bindparam("booking")), rows)
+    if recounted:
+        books.touched.update(books.ledger.budgets)
+        # The journal does not hold restatements, so readers must take them from a checkpoint.
+        stored.sequence += 1
+        stored.write_checkpoint(connection)

@@ -1,0 +1,74 @@
+"""The assemblies, controlled ground and map corrections that were under each booked flight.
+
+Many flights share one set of zones, so a set is stored once, and a booking holds its name.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from uspace_platform.database import insert_new
+from uspace_platform.store.regions import RegionStore
+from uspace_platform.tables import blobs, region_versions
+from uspace_risk.cumulative.booking import Booking
+from uspace_risk.domain.base import content_digest
+from uspace_risk.domain.zone import Zone
+from uspace_risk.region import Region
+
+
+class PeopleZoneStore:
+    """For one transaction or snapshot."""
+
+    def __init__(self, connection: Connection, regions: RegionStore) -> None:
+        self._connection, self._regions = connection, regions
+        self._sets: dict[str, Sequence[Zone]] = {"": ()}
+
+    def name_of(self, zones: Sequence[Zone]) -> str:
+        return content_digest(self._digests(zones)) if zones else ""
+
+    def save(self, zones: Sequence[Zone]) -> str:
+        """The zones themselves must be in some version of their region."""
+        if (name := self.name_of(zones)) not in self._sets:
+            data = json.dumps(self._digests(zones)).encode()
+            insert_new(self._connection, blobs, [{"key": f"people-zones/{name}", "data": data}])
+            self._sets[name] = zones
+        return name
+
+    def under(self, row: Any, region: Region) -> Sequence[Zone]:
+        """Those of a row of `bookings`. `region` stands in for a row from before they were kept."""
+        if (name := row.people_zones) is None:
+            return region.people_zones(row.start_at, row.end_at)
+        if name not in self._sets:
+            data = self._connection.scalar(select(blobs.c.data).where(blobs.c.key == f"people-zones/{name}"))
+            if data is None:
+                raise LookupError("the record has lost the zones that were under a flight")
+            self._sets[name] = self._regions.zones_by_digest(json.loads(data))
+        return self._sets[name]
+
+    def as_they_were(self, region: str, start: datetime, end: datetime) -> Sequence[Zone]:
+        """By the version of the region that was in force at the start."""
+        c = region_versions.c
+        version = self._connection.scalar(select(func.max(c.version)).where(c.region == region, c.created_at <= start))
+        return self._regions.load(region, version).people_zones(start, end) if version else ()
+
+    def region_with(self, region: Region, zones: Sequence[Zone], booking: Booking) -> Region:
+        """The region's maps and policy, with these zones in place of its own."""
+        digests = tuple(self._digests(zones))
+        if list(digests) == self._digests(region.people_zones(booking.start, booking.end)):
+            return region
+        return _with_zones(self._regions, region, digests)
+
+    def _digests(self, zones: Sequence[Zone]) -> list[str]:
+        return sorted(set(map(self._regions.digest_of, zones)))
+
+
+@lru_cache(maxsize=8)
+def _with_zones(regions: RegionStore, region: Region, digests: tuple[str, ...]) -> Region:
+    """An assembly that was moved during a flight is there twice, so the ids are made distinct."""
+    zones = regions.zones_by_digest(list(digests))
+    return replace(region, zones=[zone.model_copy(update={"id": f"{zone.id}/{n}"}) for n, zone in enumerate(zones)])
