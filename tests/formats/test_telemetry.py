@@ -56,3 +56,20 @@ def test_a_real_log_is_read_in_metres_by_its_own_clock():
     assert max(state.height_m for state in states) == pytest.approx(
         0.3048 * max(float(row[feet]) for row in rows), abs=1
     )
+
+
+def test_f3411s_status_and_accuracies_are_read():
+    entry = f3411(accuracy_h="HA005NM", accuracy_v="VA45m", extrapolated=True)
+    more = {"operational_status": "Ground", "speed_accuracy": "SA03mps", "timestamp_accuracy": 0.2}
+    said, unsaid = states_in([entry | more, f3411(accuracy_h="HAUnknown")])
+    assert (said.horizontal_accuracy_m, said.vertical_accuracy_m) == (pytest.approx(92.6), 45)
+    assert (said.speed_accuracy_ms, said.time_accuracy_s, said.on_ground, said.extrapolated) == (0.3, 0.2, True, True)
+    assert states_in([said.to_dict()]) == [said]
+    first_release = {"lat", "lon", "time", "height_m", "height_reference", "speed_ms", "track_deg", "climb_ms"}
+    assert set(unsaid.model_dump()) == first_release | {"emergency"}
+
+
+def test_thinning_a_log_keeps_its_emergency():
+    times = [f"2027-01-01T00:00:0{tenths / 10}Z" for tenths in range(21)]
+    log = [{"time": time, "lat": 52, "lon": 5, "emergency": n == 3} for n, time in enumerate(times)]
+    assert [state.emergency for state in read_log(json.dumps(log).encode())] == [False, True, False]

@@ -5,12 +5,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from sqlalchemy import select
 from websockets.sync.client import connect
 
 from tests.support import reference
 from tests.support.plans import COLOGNE, at, example, feature, fields, route, shared_file, states
 from tests.support.servers import eventually
 from tests.support.service import bearer
+from uspace_platform.tables import flights
 from uspace_services.client import ApiError
 from uspace_services.ledger.repair import verify
 
@@ -183,3 +185,39 @@ def test_the_websocket_takes_f3411_states_of_ones_own_flights(service):
     assert (receipt["accepted"], [one["status"] for one in receipt["refused"]]) == (6, [404, 404])
     last = taken(ours, 6)[-1]
     assert (last["height_m"], last["area"], np.round(last["track_deg"])) == (80, "flight_geography", 90)
+
+
+def test_an_emergency_is_an_alert_even_with_no_position_or_in_a_batch_that_is_refused(start):
+    with start(states_per_s=1) as api:
+        flown = {name: take_off(api, fields(id=name)) for name in ("blind", "unreadable", "too-many")}
+        stamp = {"value": flown["blind"][5]["time"], "format": "RFC3339"}
+        blind = {"timestamp": stamp, "operational_status": "Emergency", "position": {"lat": 0, "lng": 0}}
+        assert api.client.send_states("blind", [*flown["blind"][:5] * 100, blind]) == 501
+        unreadable = {"id": "unreadable", "states": [{"time": "1970-01-01T00:00:00Z", "emergency": True}]}
+        assert api.http.post("/v1/telemetry", json=unreadable).json()["refused"][0]["status"] == 422
+        api.client.send_states("too-many", flown["too-many"][:1] * 10_000)  # half of what may come at once
+        too_many = {"id": "too-many", "states": [flown["too-many"][0] | {"emergency": True}] * 10_000}
+        assert api.http.post("/v1/telemetry", json=too_many).status_code == 429
+        for name in flown:
+            becomes(api, "contingent", name)
+        alerts = {alert["flight_id"]: alert for alert in api.alerts("emergency", active=True)}
+        assert (set(alerts), alerts["blind"]["lon"]) == (set(flown), flown["blind"][4]["lon"])
+        assert api.client.end("blind").flown.states == 5
+        assert len(api.alerts("emergency", active=True)) == 2
+
+
+def test_a_flight_waits_on_its_pad_leaves_early_and_is_booked_then(service):
+    left = service.clock()
+    plan = fields(start=(left + timedelta(seconds=280)).isoformat())
+    take_off(service, plan)
+    pad = [{"time": (left - timedelta(seconds=s)).isoformat(), **at(0, 0), "height_m": 0} for s in range(1, 71)]
+    service.client.send_states("flight", pad)
+    assert {state["rate_per_hour"] for state in taken(service, 70)} == {0}
+    service.client.send_states("flight", states(plan["route"], left))
+    taken(service, 171)
+    assert service.get("/v1/alerts")["items"] == []
+    service.clock.ahead = timedelta(seconds=11)
+    eventually(lambda: service.alerts("telemetry_lost"))
+    assert service.client.end("flight").flown.duration_s == pytest.approx(100, abs=0.1)
+    with service.records.database.reading() as connection:
+        assert (connection.scalar(select(flights.c.end_at)) - left).total_seconds() == pytest.approx(100, abs=0.1)

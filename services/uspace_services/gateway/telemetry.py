@@ -1,6 +1,7 @@
 """Taking in telemetry. HTTP, the WebSocket and the USSPs' own topics all come through here."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -10,12 +11,13 @@ from uspace_platform.events import TelemetryReceived, shard_of
 from uspace_platform.models import IN_THE_AIR
 from uspace_platform.tables import flights
 from uspace_risk.domain.base import Identifier, Record
-from uspace_risk.domain.telemetry import MAX_STATES, State
+from uspace_risk.domain.telemetry import MAX_STATES, NO_POSITION, State
 from uspace_risk.errors import InputError
-from uspace_risk.formats.telemetry import states_in
+from uspace_risk.formats.telemetry import reports_emergency, states_in
 from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import json_in, parsed
 from uspace_services.gateway.context import Gateway
+from uspace_services.gateway.problems import RefusedError
 
 _IDS = TypeAdapter(Identifier)
 _OWN = select(flights.c.id, flights.c.key, flights.c.state).where(
@@ -43,8 +45,10 @@ def not_in_the_air(state: str) -> str:
 
 async def take_batch(gateway: Gateway, caller: Caller, body: bytes) -> Receipt:
     """`{"flights": [{"id": …, "states": […]}]}`, or one such flight by itself."""
-    by_id, refused = await parsed(body, _read_batch)
-    rows = await gateway.runtime.read(lambda c: c.execute(_OWN, {"ussp": caller.ussp, "ids": list(by_id)}).all())
+    by_id, refused, emergencies = await parsed(body, _read_batch)
+    wanted = {"ussp": caller.ussp, "ids": [*by_id, *emergencies]}
+    rows = await gateway.runtime.read(lambda connection: connection.execute(_OWN, wanted).all())
+    await _announce_emergencies(gateway, (row.key for row in rows if row.id in emergencies and row.state in IN_THE_AIR))
     known, by_key = {row.id: row for row in rows}, {}
     for name, states in by_id.items():
         if name not in known:
@@ -56,26 +60,55 @@ async def take_batch(gateway: Gateway, caller: Caller, body: bytes) -> Receipt:
     return Receipt(accepted=await forward(gateway, caller, by_key), refused=refused)
 
 
+async def take_states(gateway: Gateway, caller: Caller, flight: Any, body: bytes) -> Receipt:
+    """`{"states": […]}` of one flight."""
+    try:
+        states = await parsed(body, lambda body: states_in(json_in(body)))
+    except InputError:
+        if flight.state in IN_THE_AIR and await parsed(body, lambda body: reports_emergency(json_in(body))):
+            await _announce_emergencies(gateway, [flight.key])
+        raise
+    if flight.state not in IN_THE_AIR:
+        raise RefusedError(409, not_in_the_air(flight.state))
+    return Receipt(accepted=await forward(gateway, caller, {flight.key: states}))
+
+
 async def forward(gateway: Gateway, caller: Caller, by_key: dict[str, list[State]]) -> int:
     """Returns the number of states, once the bus has them."""
     count = sum(map(len, by_key.values()))
-    gateway.states.spend(caller.ussp, count)
+    try:
+        gateway.states.spend(caller.ussp, count)
+    except RefusedError:
+        await _announce_emergencies(gateway, (key for key in by_key if any(one.emergency for one in by_key[key])))
+        raise
+    await _announce(gateway, by_key)
+    return count
+
+
+async def _announce_emergencies(gateway: Gateway, keys: Iterable[str]) -> None:
+    """States that are refused take no emergency with them."""
+    if wanted := list(keys):
+        bare = State.parse({"time": gateway.runtime.clock(), "emergency": True} | NO_POSITION)
+        await _announce(gateway, {key: [bare] for key in wanted})
+
+
+async def _announce(gateway: Gateway, by_key: dict[str, list[State]]) -> None:
     shards: defaultdict[str, dict[str, list[State]]] = defaultdict(dict)
     for key, states in by_key.items():
         if states:
             shards[shard_of(key)][key] = states
     now = gateway.runtime.clock()
     await gateway.runtime.announce("gateway", [TelemetryReceived(states=s, received_at=now) for s in shards.values()])
-    return count
 
 
-def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal]]:
+def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal], set[str]]:
+    """The states by flight, the flights that are refused, and those among them that report an emergency."""
     document = json_in(body)
     entries: Any = document.get("flights", [document]) if isinstance(document, dict) else None
     if not isinstance(entries, list) or not 0 < len(entries) <= MAX_STATES:
         raise InputError.about("flights", f"should be a list of 1 to {MAX_STATES:,} flights, each with id and states")
     by_id: defaultdict[str, list[State]] = defaultdict(list)
-    refused, count = [], 0
+    refused, emergencies, count = [], set(), 0
     for index, entry in enumerate(entries):
         try:
             name = _IDS.validate_python(entry.get("id") if isinstance(entry, dict) else None)
@@ -85,8 +118,10 @@ def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal]]:
             states = states_in(entry)
         except InputError as error:
             refused.append(Refusal(id=name, status=422, detail=str(error)))
+            if reports_emergency(entry):
+                emergencies.add(name)
             continue
         by_id[name] += states
         if (count := count + len(states)) > MAX_STATES:
             raise InputError.about("flights", f"hold more than {MAX_STATES:,} states; send several batches")
-    return by_id, refused
+    return by_id, refused, emergencies

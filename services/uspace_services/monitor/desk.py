@@ -26,8 +26,9 @@ from uspace_platform.tables import flights, requests, telemetry, tracks
 from uspace_platform.work import Work
 from uspace_risk.errors import InputError
 from uspace_risk.region import Region
+from uspace_services.monitor.episodes import Became, Cleared, Raised
 from uspace_services.monitor.observer import Observer
-from uspace_services.monitor.track import Became, Cleared, Raised, Track
+from uspace_services.monitor.track import Track
 
 log = logging.getLogger(__name__)
 
@@ -112,12 +113,10 @@ class Desk:
             for event in events:
                 for key, states in event.states.items():
                     one = held[key]
-                    track, observer = one.track, one.observer
+                    received_at = event.received_at.timestamp()
                     for state in sorted(states, key=lambda state: state.time) if one.ended_at is None else ():
-                        if (fix := observer.fix(state)) is not None:
-                            sighting = observer.sight(state, fix, track.before(fix, observer.max_speed_ms), one.region)
-                            track.take(sighting, event.received_at.timestamp(), observer.max_speed_ms)
-                            one.states.append(vars(sighting.observation) | {"flight": key})
+                        if observation := one.observer.observe(state, one.track, one.region, received_at):
+                            one.states.append(vars(observation) | {"flight": key})
             with self._records.work("monitor") as work:
                 self._save(work, held.values())
         return sum(len(one.states) for one in held.values())
@@ -154,7 +153,7 @@ class Desk:
         with self._records.database.reading() as connection:
             rows = connection.execute(select(telemetry).where(telemetry.c.flight == event.flight)).all()
         try:
-            booking, flown = one.observer.flown(rows) or (None, None)
+            booking, flown = one.observer.flown(rows, one.region) or (None, None)
             reason = "Ended, and booked as flown." if flown else "Ended with no track, so the plan's booking stands."
         except InputError as error:
             booking, flown, reason = None, None, f"Ended, and the plan's booking stands. The track is unusable: {error}"
@@ -212,7 +211,7 @@ class Desk:
             for news in one.track.news:
                 match news:
                     case Raised(alert, finding, at):
-                        fields = finding.model_dump(exclude={"begins"}) | ({"lat": at.lat, "lon": at.lon} if at else {})
+                        fields = finding.alert_fields() | ({"lat": at.lat, "lon": at.lon} if at else {})
                         fields["message"] = f"Flight '{about['flight_id']}' {finding.message}"
                         raise_alert(work, id=alert, **about, **fields)
                         log.info("Alert: %s.", finding.type, extra=about)

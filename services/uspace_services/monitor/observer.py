@@ -1,12 +1,12 @@
 """What one state means for one flight."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import shapely
 
 from uspace_platform.events import PackedBooking
 from uspace_platform.models import Flown, Observation, Thresholds
@@ -14,21 +14,24 @@ from uspace_platform.store.flights import about_flight, plan_of
 from uspace_risk.arrays import Floats
 from uspace_risk.domain.result import Result
 from uspace_risk.domain.telemetry import State
-from uspace_risk.envelope import Passage
 from uspace_risk.errors import InputError
 from uspace_risk.flight import fly_in, set_out
 from uspace_risk.geo.grid import REACH_M
 from uspace_risk.geo.heights import takeoff_of
-from uspace_risk.geozones import passes_through
 from uspace_risk.region import Region
 from uspace_risk.sora.buffers import Buffers
 from uspace_risk.sora.volumes import Volumes
 from uspace_risk.tracking.conformance import Corridor, Fit, Fix
 from uspace_risk.tracking.flown import flown_path
 from uspace_risk.tracking.live import moment
-from uspace_services.monitor.track import NONCONFORMANCE, Finding, Sighting
+from uspace_risk.tracking.pads import Pads
+from uspace_services.monitor import findings
+from uspace_services.monitor.sighting import Sighting
+from uspace_services.monitor.track import Track
 
-_RATE_CLEARS_BELOW = 0.8  # of the limit
+log = logging.getLogger(__name__)
+
+_NEEDED_FOR = {"takeoff": "terrain", "amsl": "terrain", "wgs84": "terrain or geoid"}
 
 
 class Observer:
@@ -50,37 +53,116 @@ class Observer:
             thresholds.vertical_m,
             thresholds.time_s,
         )
+        pad = takeoff_of(self.setting.plan)
+        x, y = map(float, approved_in.grid.project(pad.lon, pad.lat))
+        self._pads = Pads(path, thresholds.horizontal_m, (x, y))
         self._north = (path.legs or path.blocks)[0].north
         self._expected_zones = {zone.id for zone in result.geozones}
         self.start, self.end = path.start.timestamp(), path.end.timestamp()
         self.max_speed_ms = self.setting.plan.aircraft.max_speed_ms
 
-    def fix(self, state: State) -> Fix | None:
+    def observe(self, state: State, track: Track, region: Region, received_at: float) -> Observation | None:
+        """Brings the track forward. `region` is as it is now. None if the state shows no position."""
+        sighting = None
+        try:
+            sighting = self._sight(state, track, region, received_at) if state.is_measured else None
+        except (ArithmeticError, IndexError, InputError, ValueError):
+            # It then counts as silence, and takes neither its own emergency nor other states with it.
+            log.exception("A state cannot be judged.", extra=self.about)
+        if sighting:
+            track.take(sighting, received_at, self.max_speed_ms)
+        else:
+            track.take_unplaced(state.on_ground, received_at, self.start)
+        if state.emergency or state.remote_id_failure:
+            seconds = state.time.timestamp() - self.start
+            at = sighting.observation if sighting and sighting is not track.suspect else None
+            if state.emergency:
+                track.declare(findings.IN_EMERGENCY, seconds, at)
+            if state.remote_id_failure:
+                track.declare(findings.REMOTE_ID_FAILED, seconds, at)
+        return sighting.observation if sighting else None
+
+    def flown(self, rows: Sequence[Any], region: Region) -> tuple[PackedBooking, Flown] | None:
+        """From the stored states. None if they show no flight."""
+        if not rows:
+            return None
+        setting = self.setting
+        x, y = self._approved_in.grid.project([row.lon for row in rows], [row.lat for row in rows])
+        table: Floats = np.column_stack(
+            [[row.time.timestamp() - self.start for row in rows], x, y, np.array([row.height_m for row in rows], float)]
+        )
+        fixes = [Fix(*values) for values in table.tolist()]
+        on_pad = {fix.seconds for fix, row in zip(fixes, rows, strict=True) if self._was_on_pad(row, fix)}
+        if (path := flown_path(fixes, self._corridor, self.max_speed_ms, on_pad)) is None:
+            return None
+        ground = region.ground_for(path.start, path.end, setting.plan.aircraft.mass_kg, setting.unsheltered)
+        flight = fly_in(replace(setting, path=path, ground=ground), self._approved_in.policy)
+        summary = Flown(
+            expected_fatalities=flight.hazard.expected_fatalities,
+            duration_s=path.duration_s,
+            length_m=path.length_m,
+            states=len(rows),
+        )
+        return PackedBooking.of(flight.booking), summary
+
+    def _sight(self, state: State, track: Track, region: Region, received_at: float) -> Sighting | None:
         """None for a position on another continent, which can only be a fault."""
         x, y = map(float, self._approved_in.grid.project(state.lon, state.lat))
         if not math.hypot(x, y) < REACH_M:
             return None
-        plan, height = self.setting.plan, math.nan if state.height_m is None else state.height_m
-        if (reference := state.height_reference or plan.height_reference) != "agl":
-            try:
-                ground = self._approved_in.heights.ground(
-                    reference, np.array([state.lon]), np.array([state.lat]), takeoff_of(plan)
-                )
-                height -= float(ground[0])
-            except InputError:
-                height = math.nan
-        return Fix(state.time.timestamp() - self.start, x, y, height)
+        height_m, why_no_height = self._height(state, region)
+        fix = Fix(state.time.timestamp() - self.start, x, y, height_m)
+        before = track.before(fix, self.max_speed_ms)
+        found = [findings.REMOTE_ID_FAILED.model_copy(update={"begins": False})] if state.remote_id_failure else []
+        flown_s = None if track.left_ground_s is None else fix.seconds - track.left_ground_s
+        if on_pad := self._pads.hold(state, fix, before, track.rest, has_flown=flown_s is not None):
+            observation = _on_pad(state, fix)
+        else:
+            corridor, fit = self._corridor, self._corridor.fit(fix)
+            observation = self._in_the_air(state, fix, fit, before, region)
+            marks = () if track.suspect and before is track.suspect.fix else track.marks  # a jump is not a speed
+            found += [
+                *findings.off_plan(state, fix, fit, corridor),
+                *findings.not_monitored(state, why_no_height, corridor),
+                *findings.overspeed(state, fix, marks, self.setting.path.top_speed_ms),
+                *findings.in_geozones(state, fix, region, self._expected_zones, received_at),
+                *findings.past_rate_limit(observation.rate_per_hour, region.policy.fatality_rate_limit_per_hour),
+            ]
+        if on_pad and track.last and track.last.on_pad:
+            arrived = track.last.arrived  # waiting does not finish a flight
+        else:
+            arrived = on_pad and flown_s is not None and self._pads.is_arrival(fix, flown_s)
+        return Sighting(
+            fix=fix,
+            observation=observation,
+            findings=found,
+            on_pad=on_pad,
+            arrived=arrived,
+            reported_height_m=state.height_m,
+        )
 
-    def sight(self, state: State, fix: Fix, before: Fix | None, region: Region) -> Sighting:
-        """`region` is as it is now. `before` gives the velocity of a state that has none."""
-        setting, fit = self.setting, self._corridor.fit(fix)
+    def _height(self, state: State, region: Region) -> tuple[float, str | None]:
+        """Above the ground, or NaN and the reason."""
+        if state.height_m is None:
+            return math.nan, "its states give none"
+        plan = self.setting.plan
+        if (reference := state.height_reference or plan.height_reference) == "agl":
+            return state.height_m, None
+        try:
+            ground = region.heights.ground(reference, np.array([state.lon]), np.array([state.lat]), takeoff_of(plan))
+        except InputError:
+            return math.nan, f"the region lacks the {_NEEDED_FOR[reference]} to convert a height in {reference} here"
+        return state.height_m - float(ground[0]), None
+
+    def _in_the_air(self, state: State, fix: Fix, fit: Fit, before: Fix | None, region: Region) -> Observation:
+        setting = self.setting
         height = fit.planned_height_m if math.isnan(fix.height_m) else max(0.0, fix.height_m)
         velocity = self._velocity(state, fix, before)
         ground = region.ground_for(state.time, state.time, setting.plan.aircraft.mass_kg, setting.unsheltered)
         now = moment(setting.modes, setting.wind, ground, self._north, fix.x, fix.y, height, velocity)
         lon, lat = region.grid.unproject(now.x, now.y)
         heading = math.degrees(self._north - math.atan2(velocity[1], velocity[0])) % 360
-        observation = Observation(
+        return Observation(
             time=state.time,
             lat=state.lat,
             lon=state.lon,
@@ -95,45 +177,10 @@ class Observer:
             impact_lon=round(float(lon), 6),
             impact_radius_m=round(now.radius_m, 1),
         )
-        findings = [*self._off_plan(fit), *self._in_geozones(state, fix, height, region)]
-        limit = region.policy.fatality_rate_limit_per_hour
-        if now.rate_per_hour > _RATE_CLEARS_BELOW * limit:
-            message = (
-                f"puts {now.rate_per_hour:.2g} fatalities per hour on the people below, past the limit of {limit:g}."
-            )
-            findings.append(
-                Finding(
-                    type="fatality_rate",
-                    severity="warning",
-                    message=message,
-                    value=now.rate_per_hour,
-                    limit=limit,
-                    begins=now.rate_per_hour > limit,
-                )
-            )
-        return Sighting(fix=fix, observation=observation, findings=findings, emergency=state.emergency)
 
-    def flown(self, rows: Sequence[Any]) -> tuple[PackedBooking, Flown] | None:
-        """From the stored states. None if they show no stretch of flight."""
-        if not rows:
-            return None
-        region, setting = self._approved_in, self.setting
-        x, y = region.grid.project([row.lon for row in rows], [row.lat for row in rows])
-        table: Floats = np.column_stack(
-            [[row.time.timestamp() - self.start for row in rows], x, y, np.array([row.height_m for row in rows], float)]
-        )
-        path = flown_path([Fix(*values) for values in table.tolist()], self._corridor, self.max_speed_ms)
-        if path is None:
-            return None
-        ground = region.ground_for(path.start, path.end, setting.plan.aircraft.mass_kg, setting.unsheltered)
-        flight = fly_in(replace(setting, path=path, ground=ground), region.policy)
-        summary = Flown(
-            expected_fatalities=flight.hazard.expected_fatalities,
-            duration_s=path.duration_s,
-            length_m=path.length_m,
-            states=len(rows),
-        )
-        return PackedBooking.of(flight.booking), summary
+    def _was_on_pad(self, row: Any, fix: Fix) -> bool:
+        """A stored state says so by having no risk and no place of impact."""
+        return bool(row.rate_per_hour == row.impact_radius_m == 0) and self._pads.include(fix)
 
     def _velocity(self, state: State, fix: Fix, before: Fix | None) -> tuple[float, float, float]:
         east = north = up = 0.0
@@ -148,37 +195,20 @@ class Observer:
         scale = min(1.0, 2 * self.max_speed_ms / max(1e-9, math.hypot(east, north, up)))
         return east * scale, north * scale, up * scale
 
-    def _off_plan(self, fit: Fit) -> list[Finding]:
-        corridor = self._corridor
-        if fit.aside_m > 0:
-            how, value, limit = f"{fit.aside_m:,.0f} m outside its flight geography", fit.aside_m, 0.0
-        elif fit.area != "flight_geography":
-            how, value, limit = (
-                f"{fit.off_height_m:,.0f} m off its planned height",
-                fit.off_height_m,
-                corridor.vertical_m,
-            )
-        elif fit.off_time_s > corridor.time_s:
-            how, value, limit = f"{fit.off_time_s:,.0f} s off its planned time", fit.off_time_s, corridor.time_s
-        else:
-            return []
-        where = {"flight_geography": "", "beyond": ", beyond its volumes"}.get(
-            fit.area, f", in its {fit.area.replace('_', ' ')}"
-        )
-        return [Finding(type=NONCONFORMANCE, message=f"is {how}{where}.", value=value, limit=limit)]
 
-    def _in_geozones(self, state: State, fix: Fix, height_m: float, region: Region) -> list[Finding]:
-        """A zone that needs authorisation counts unless the approval listed it."""
-        if not region.has_geozones:
-            return []
-        point, findings = shapely.Point(fix.x, fix.y), []
-        for zone in region.geozones_near(point, 0.0):
-            kind = zone.properties.kind
-            restricts = kind == "prohibited" or (kind != "information" and zone.id not in self._expected_zones)
-            if (
-                restricts
-                and passes_through(Passage(point, height_m, height_m, state.time, state.time), zone, region)[0]
-            ):
-                message = f"is in the geozone '{zone.properties.name or zone.id}' ({kind.replace('_', ' ')})."
-                findings.append(Finding(type="geozone", message=message, zone_id=zone.id))
-        return findings
+def _on_pad(state: State, fix: Fix) -> Observation:
+    return Observation(
+        time=state.time,
+        lat=state.lat,
+        lon=state.lon,
+        height_m=None if math.isnan(fix.height_m) else fix.height_m,
+        track_deg=None,
+        area="flight_geography",
+        aside_m=0.0,
+        off_height_m=0.0,
+        off_time_s=0.0,
+        rate_per_hour=0.0,
+        impact_lat=state.lat,
+        impact_lon=state.lon,
+        impact_radius_m=0.0,
+    )

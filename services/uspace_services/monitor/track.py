@@ -1,166 +1,177 @@
-"""The monitor's memory of one flight: which states to believe, and which alerts are open. It does no I/O."""
+"""The monitor's memory of one flight: which states to believe, and when it has fallen silent. It does no I/O."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
-
-from uspace_platform.events import new_id
-from uspace_platform.models import Observation
 from uspace_risk.tracking.conformance import Fix
-from uspace_risk.tracking.flown import GAP_S, is_jump
+from uspace_risk.tracking.credible import GAP_S, JUMP_M, is_jump, reach_m
+from uspace_risk.tracking.pads import Rest, rest_at
+from uspace_services.monitor.episodes import UNANSWERED_FOR_S, Episode, Episodes, Trust
+from uspace_services.monitor.sighting import LOST, Finding, Needs, Sighting
 
-NONCONFORMANCE, LOST = "nonconformance", "telemetry_lost"
-CONFIRMED_AFTER_S = 0.9  # by a second state
-UNANSWERED_FOR_S = 1.7  # or by none that says otherwise, so that the alert is out within 2 s
-CLEARED_AFTER_S = 2.0
-CONTINGENT_AFTER_S = 60.0  # ASTM F3548's recoverable time
+MARK_EVERY_S = 4.0
+_MARKS_KEPT = 3
 _LEAP_S = 60.0
-
-Condition = Literal["activated", "nonconforming", "contingent"]
-
-
-class _Memory(BaseModel):
-    model_config = ConfigDict(ser_json_inf_nan="constants")  # a fix's unknown height
+_IN_STEP_S = 5.0  # a clock that gains no more than this on the service's has not leapt
+_OUT_OF_ORDER_S = 2.0
+_DOUBTED_AT_MOST = 2  # positions in a row. The next is believed, however wild.
+_WILD = Trust(current=False, place="second_state", time=False)
 
 
-class Finding(_Memory):
-    type: str
-    severity: Literal["warning", "critical"] = "critical"
-    message: str
-    """Follows the flight's name."""
-    value: float | None = None
-    limit: float | None = None
-    zone_id: str | None = None
-    begins: bool = True
-    """False if it only keeps an open alert from clearing."""
-
-
-class Sighting(_Memory):
-    fix: Fix
-    observation: Observation
-    findings: list[Finding]
-    emergency: bool
-
-
-class Episode(_Memory):
-    finding: Finding
-    since: float
-    """On the flight's clock, as is the next."""
-    calm_since: float | None = None
-    noticed_at: float
-    alert: str | None = None
-
-
-class Raised(NamedTuple):
-    alert: str
-    finding: Finding
-    at: Observation | None
-
-
-class Cleared(NamedTuple):
-    alert: str
-
-
-class Became(NamedTuple):
-    state: Condition
-    serial: int
-    reason: str
-
-
-class Track(_Memory):
-    """Stored as JSON. `news` gathers what must be published with the next save."""
+class Track(Episodes):
+    """Stored as JSON."""
 
     format: Literal[1] = 1
     heard_at: float
     """On the service's clock, so that an aircraft's skew does not matter."""
-    last: Sighting | None = None
-    believed: int = 0
+    previous: Fix | None = None
+    """The one that was believed before `last`, to go back to if the time of `last` proves wrong."""
     suspect: Sighting | None = None
-    episodes: dict[str, Episode] = {}
-    condition: Condition = "activated"
-    serial: int = 0
-    news: list[Raised | Cleared | Became] = Field(default_factory=list, exclude=True)
+    """A jump in position, which counts only if the next state follows from it."""
+    doubted: int = 0
+    late: tuple[Fix, float] | None = None
+    """A state from before `last` that has come since, and when it came."""
+    marks: list[Fix] = []
+    """Believed fixes some seconds apart, to measure the speed from."""
+    rest: Rest | None = None
+    left_ground_s: float | None = None
+    in_the_air: bool | None = None
+    """Null until a state has shown either."""
 
     def before(self, fix: Fix, max_speed_ms: float) -> Fix | None:
         """The fix that this one follows from, if any."""
-        known = (seen.fix for seen in (self.last, self.suspect) if seen)
+        known = (self.last and self.last.fix, self.suspect and self.suspect.fix, self.late and self.late[0])
         return next(
-            (k for k in known if 0 < fix.seconds - k.seconds <= GAP_S and not is_jump(k, fix, max_speed_ms)), None
+            (k for k in known if k and 0 < fix.seconds - k.seconds <= GAP_S and not is_jump(k, fix, max_speed_ms)), None
         )
 
     def take(self, sighting: Sighting, received_at: float, max_speed_ms: float) -> None:
-        """A leap in place or time counts only if the next state does not undo it. A late state changes nothing."""
-        fix, last, suspect = sighting.fix, self.last and self.last.fix, self.suspect
-        if last and self.believed == 1 and fix.seconds < last.seconds - _LEAP_S:
-            last = None  # nothing has confirmed the first state's clock
-            self.believed, self.episodes = 0, {key: one for key, one in self.episodes.items() if one.alert}
-        if (last and fix.seconds <= last.seconds) or (suspect and fix.seconds == suspect.fix.seconds):
+        """Every state's findings are weighed. Only a new one that the aircraft could have reached is believed."""
+        fix, last, suspect = sighting.fix, self.last.fix if self.last else None, self.suspect
+        ahead_s, waited_s = sighting.observation.time.timestamp() - received_at, max(0.0, received_at - self.heard_at)
+        if last is None:
+            trust = Trust(True, _first_place(sighting, max_speed_ms), abs(ahead_s) <= _IN_STEP_S)
+            self._believe(sighting, trust, received_at, max_speed_ms)
             return
-        self.heard_at, self.suspect = max(self.heard_at, received_at), None
-        self._close(LOST)
-        if last and (is_jump(last, fix, max_speed_ms) or fix.seconds - last.seconds > _LEAP_S):
-            if suspect is None or fix.seconds < suspect.fix.seconds:
-                self.suspect = sighting
+
+        def follows(other: Fix) -> bool:
+            """A wrong time must not make every place reachable."""
+            seconds = min(abs(fix.seconds - other.seconds), waited_s + _LEAP_S)
+            return not is_jump(other._replace(seconds=fix.seconds - seconds), fix, max_speed_ms)
+
+        if fix.seconds <= last.seconds:
+            if (origin := self._instead_of_last(fix, last, ahead_s, received_at)) is None or not follows(origin):
+                self._take_late(sighting, last, received_at, max_speed_ms)
                 return
-            self._believe(suspect, received_at)
-        self._believe(sighting, received_at)
+            self._turn_back(fix.seconds)
+            self.marks = [mark for mark in self.marks if mark.seconds < fix.seconds]
+            if origin is last:  # which was the first state, so nothing says that either is right
+                self.last = None
+                self.take(sighting, received_at, max_speed_ms)
+                return
+            self.previous = last = origin
+        elif suspect and fix.seconds == suspect.fix.seconds and not follows(last):
+            self._weigh(sighting, _WILD, received_at, max_speed_ms)
+            return
+        elif not follows(last):
+            if suspect and fix.seconds > suspect.fix.seconds and follows(suspect.fix):
+                self.marks, last = [], suspect.fix
+                self._believe(suspect, Trust(True, "nothing", False), received_at, max_speed_ms)
+            elif self.doubted < _DOUBTED_AT_MOST:
+                self._doubt(sighting, received_at, max_speed_ms)
+                return
+        step_s = fix.seconds - last.seconds
+        leaps = step_s > waited_s + _IN_STEP_S and (ahead_s > _IN_STEP_S or step_s > _LEAP_S)
+        trust = Trust(True, "nothing" if follows(last) else "second_state", not leaps)
+        self._believe(sighting, trust, received_at, max_speed_ms)
+
+    def take_unplaced(self, on_ground: bool | None, received_at: float, start: float) -> None:
+        """A state with no measured position is silence, unless the aircraft is still waiting on the ground."""
+        if self._is_flying:
+            return
+        if on_ground:
+            self._hear(received_at)
+        elif on_ground is False:
+            self.in_the_air, self.heard_at = True, max(self.heard_at, min(received_at, start))
 
     def tick(self, now: float, lost_after_s: float, start: float) -> None:
         """All telemetry received up to `now` must have been taken."""
-        for episode in self.episodes.values():
+        for episode in list(self.episodes.values()):
             if episode.alert is None and now >= episode.noticed_at + UNANSWERED_FOR_S:
                 self._open(episode)
-        if LOST not in self.episodes and now >= max(self.heard_at, start) + lost_after_s:
-            silence = now - max(self.heard_at, start)
+        if LOST not in self.episodes and (silence := now - self._silent_since(start)) >= lost_after_s:
             finding = Finding(
-                type=LOST, message=f"has sent no new state for {silence:,.0f} s.", value=silence, limit=lost_after_s
+                type=LOST, message=f"has sent no new position for {silence:,.0f} s.", value=silence, limit=lost_after_s
             )
-            self.episodes[LOST] = Episode(finding=finding, since=0, noticed_at=now)
-            self._open(self.episodes[LOST])
+            self._open(Episode(finding=finding, since=0, noticed_at=now))
 
     def due_at(self, lost_after_s: float, start: float) -> float:
         """When `tick` would next have something to do."""
         waiting = [one.noticed_at + UNANSWERED_FOR_S for one in self.episodes.values() if one.alert is None]
-        return min([*waiting, math.inf if LOST in self.episodes else max(self.heard_at, start) + lost_after_s])
+        return min([*waiting, math.inf if LOST in self.episodes else self._silent_since(start) + lost_after_s])
 
-    def finish(self) -> None:
-        self.news += [Cleared(one.alert) for one in self.episodes.values() if one.alert]
-        self.episodes = {}
+    @property
+    def _is_flying(self) -> bool:
+        return self.last is not None if self.in_the_air is None else self.in_the_air
 
-    def _believe(self, sighting: Sighting, received_at: float) -> None:
-        self.last, self.believed, seconds = sighting, self.believed + 1, sighting.fix.seconds
-        found = {f"{finding.type}{finding.zone_id or ''}": finding for finding in sighting.findings}
-        for key, finding in found.items():
-            if key not in self.episodes and finding.begins:
-                self.episodes[key] = Episode(finding=finding, since=seconds, noticed_at=received_at)
-        for key, episode in list(self.episodes.items()):
-            if key in found and (episode.alert or found[key].begins):
-                episode.finding, episode.calm_since = found[key], None
-                if episode.alert is None and seconds - episode.since >= CONFIRMED_AFTER_S:
-                    self._open(episode)
-                if key == NONCONFORMANCE and seconds - episode.since > CONTINGENT_AFTER_S:
-                    self._become("contingent", f"Off its plan for more than {CONTINGENT_AFTER_S:g} s.")
-            else:
-                episode.calm_since = seconds if episode.calm_since is None else episode.calm_since
-                if episode.alert is None or seconds - episode.calm_since >= CLEARED_AFTER_S:
-                    self._close(key)
-        if sighting.emergency:
-            self._become("contingent", "The aircraft reports an emergency.")
+    def _silent_since(self, start: float) -> float:
+        """An aircraft on its pad owes no state before its planned start, and none after it has arrived."""
+        if self._is_flying:
+            return self.heard_at
+        return math.inf if self.last and self.last.arrived else max(self.heard_at, start)
 
-    def _open(self, episode: Episode) -> None:
-        episode.alert = new_id()
-        self.news.append(Raised(episode.alert, episode.finding, self.last.observation if self.last else None))
-        if episode.finding.type == NONCONFORMANCE:
-            self._become("nonconforming", f"The flight {episode.finding.message}")
+    def _instead_of_last(self, fix: Fix, last: Fix, ahead_s: float, received_at: float) -> Fix | None:
+        """The fix to go on from, if this earlier state shows that the time of the last was too far ahead."""
+        behind_s = last.seconds - fix.seconds
+        if behind_s <= _OUT_OF_ORDER_S:
+            return None
+        if self.previous is None or self.previous.seconds < fix.seconds:
+            return self.previous or last
+        if self.late and ahead_s + behind_s > max(_IN_STEP_S, abs(ahead_s)):
+            # Several times were ahead. States that keep coming, and nearer to the service's clock, are the true ones.
+            late, came_at = self.late
+            if 0 < fix.seconds - late.seconds <= GAP_S and received_at - came_at >= (fix.seconds - late.seconds) / 2:
+                return late
+        return None
 
-    def _close(self, key: str) -> None:
-        if (episode := self.episodes.pop(key, None)) and episode.alert:
-            self.news.append(Cleared(episode.alert))
-            if key == NONCONFORMANCE:
-                self._become("activated", "The flight is on its plan again.")
+    def _take_late(self, sighting: Sighting, last: Fix, received_at: float, max_speed_ms: float) -> None:
+        fix = sighting.fix
+        place: Needs = "nothing" if last.seconds - fix.seconds <= GAP_S and self.previous else "no_denial"
+        trust = _WILD if is_jump(fix, last, max_speed_ms) else Trust(False, place, False)
+        self._weigh(sighting, trust, received_at, max_speed_ms)
+        self.late = fix, received_at
 
-    def _become(self, state: Condition, reason: str) -> None:
-        if self.condition not in (state, "contingent"):
-            self.condition, self.serial = state, self.serial + 1
-            self.news.append(Became(state, self.serial, reason))
+    def _doubt(self, sighting: Sighting, received_at: float, max_speed_ms: float) -> None:
+        self._weigh(sighting, _WILD, received_at, max_speed_ms)
+        self._hear(received_at)
+        self.suspect, self.doubted = sighting, self.doubted + 1
+        self.in_the_air = self._is_flying or not sighting.on_pad
+        if self.previous is None:  # it is one state against another
+            for episode in self.episodes.values():
+                episode.noticed_at = math.inf
+
+    def _believe(self, sighting: Sighting, trust: Trust, received_at: float, max_speed_ms: float) -> None:
+        fix, last = sighting.fix, self.last
+        self._hear(received_at)
+        self._weigh(sighting, trust, received_at, max_speed_ms)
+        if last and last.fix.seconds < fix.seconds:
+            self.previous = last.fix
+        self.last, self.suspect, self.doubted, self.late = sighting, None, 0, None
+        self.in_the_air = not sighting.on_pad
+        if sighting.on_pad:
+            self.rest = rest_at(fix, sighting.reported_height_m, self.rest)
+        elif last and not last.on_pad:  # one state may be noise
+            self.rest = self.rest and self.rest._replace(left=True)
+            self.left_ground_s = min(fix.seconds, math.inf if self.left_ground_s is None else self.left_ground_s)
+        if not self.marks or fix.seconds - self.marks[-1].seconds >= MARK_EVERY_S:
+            self.marks = [*self.marks, fix][-_MARKS_KEPT:]
+
+    def _hear(self, received_at: float) -> None:
+        self.heard_at = max(self.heard_at, received_at)
+        self._close(LOST)
+
+
+def _first_place(sighting: Sighting, max_speed_ms: float) -> Needs:
+    """With no state before it, only the plan can say whether a position is wild."""
+    off_m = max(sighting.observation.aside_m, sighting.observation.off_height_m)
+    return "nothing" if off_m <= JUMP_M else "no_denial" if off_m <= reach_m(_LEAP_S, max_speed_ms) else "second_state"

@@ -17,6 +17,7 @@ _SLOWEST_MS = 0.1
 
 def route_of(states: Sequence[State], max_speed_ms: float | None) -> dict[str, Any]:
     """The plan's `route` and `height_reference`, with the log's own timing."""
+    states = [state for state in states if state.has_position]
     reference = next((state.height_reference for state in states if state.height_m is not None), None)
     known = [state for state in states if state.height_m is not None and state.height_reference == reference]
     if len(known) < 2:
