@@ -48,11 +48,12 @@ def flown(seed, fault=None):
     track[wild_time]["time"] = later(float(wild_time + late_s + skew_s + wrong_s))
 
     gaps = {n + k for n in random.integers(0, SECONDS, 3) for k in range(random.choice([1, 3, 6, 25]))} - set(faulty)
-    arrivals = []
+    # A whole stretch may be overtaken by the states that follow it.
+    held_up, held_s, arrivals = range(begins - 2, begins + 6), random.choice([0, 8, 40]), []
     for second in sorted(set(range(SECONDS)) - gaps):
         for _ in range(random.choice([1, 1, 1, 2, 3])):
             delay_s = random.choice([0.1, random.uniform(0, 3), random.uniform(0, 30)], p=[0.7, 0.2, 0.1])
-            arrivals.append((second + late_s + delay_s, second))
+            arrivals.append((second + late_s + delay_s + held_s * (second in held_up), second))
     watched = Watched(*scene())
     for at_s, second in sorted(arrivals):
         watched.send([track[second]], at_s)
