@@ -66,6 +66,11 @@ def assess_flight(
     risk = _risk(gate)
     geozones, doubts = geozones_met(envelope, region)
     warnings = [*plan.notes, *flight.warnings, *flyability_warnings(flight, policy), *found.warnings, *doubts]
+    if envelope.relief_m > envelope.vertical_tolerance_m:
+        warnings.append(
+            f"Across the corridor the ground rises or falls by {envelope.relief_m:,.0f} m. The checks allow for that, "
+            "but the monitor holds the flight to its planned height above the ground. Narrow the corridor."
+        )
     if risk.unknown_ground_share > policy.unknown_share_warning:
         warnings.append(
             f"{risk.unknown_ground_share:.1%} of the impacts fall on unknown ground, "
@@ -134,7 +139,7 @@ def _granted(gate: RateGate) -> GrantedEnvelope:
     envelope, buffers = gate.envelope, gate.envelope.volumes.buffers
     return GrantedEnvelope(
         horizontal_m=envelope.half_width_m,
-        vertical_m=envelope.vertical_m,
+        vertical_m=envelope.vertical_tolerance_m,
         time_s=envelope.time_s,
         contingency_height_m=buffers.contingency_height_m,
         ground_risk_buffer_m=buffers.ground_risk_buffer_m,
@@ -187,6 +192,7 @@ def _assumptions(flight: Flight, region: Region, scope: Scope) -> list[str]:
 
 def _vertical_rates(flight: Flight) -> Iterator[str]:
     aircraft, legs = flight.plan.aircraft, flight.path.legs
+    where = "" if flight.plan.autopilot_speeds else ", on legs with no speed_ms of their own"
     for name, sign, usual in zip(("climb", "descent"), (1, -1), VERTICAL_RATES_MS[aircraft.type], strict=True):
         if getattr(aircraft, f"{name}_rate_ms") is None and any(sign * (leg.h1 - leg.h0) > 0 for leg in legs):
-            yield f"No {name}_rate_ms: {usual:g} m/s, on legs with no speed_ms of their own."
+            yield f"No {name}_rate_ms: {usual:g} m/s{where}."

@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.domain.plan import Plan
 from uspace_risk.flight import Setting
+from uspace_risk.geo.heights import relief_across
 from uspace_risk.geo.path import FlightPath
 from uspace_risk.population.ground import Ground
 from uspace_risk.region import Region
@@ -32,7 +33,9 @@ class Passage(NamedTuple):
 @dataclass(frozen=True)
 class Envelope:
     plan: Plan
-    vertical_m: float
+    vertical_tolerance_m: float
+    relief_m: float
+    """Of the ground across the corridor, under heights that do not follow it."""
     time_s: float
     wind_ms: float
     """The strongest that the buffers allow for."""
@@ -50,6 +53,11 @@ class Envelope:
     @property
     def half_width_m(self) -> float:
         return self.volumes.half_width_m
+
+    @property
+    def vertical_m(self) -> float:
+        """How far the aircraft may be off its planned height above the ground."""
+        return self.volumes.headroom_m
 
     @property
     def span(self) -> tuple[datetime, datetime]:
@@ -102,10 +110,12 @@ def envelope_of(setting: Setting, region: Region, granted: tuple[float, float] =
     vertical_m = min(tolerance_m, planned.contingency_height_m - path.top_m)
     half_width_m = plan.corridor_half_width_m if path.legs else 0.0
     adjacent_m = adjacent_distance_m(plan.aircraft.max_speed_ms)
-    volumes = Volumes(path, half_width_m, buffers(path.top_m + vertical_m), adjacent_m, vertical_m)
+    relief_m = relief_across(plan, region.heights)
+    headroom_m = vertical_m + relief_m
+    volumes = Volumes(path, half_width_m, buffers(path.top_m + headroom_m), adjacent_m, headroom_m)
     span = _widened(path.start, path.end, time_s)
     ground = region.ground_for(*span, plan.aircraft.mass_kg, setting.unsheltered)
-    return Envelope(plan, vertical_m, time_s, wind_ms, planned, volumes, ground)
+    return Envelope(plan, vertical_m, relief_m, time_s, wind_ms, planned, volumes, ground)
 
 
 def _widened(first: datetime, last: datetime, seconds: float) -> tuple[datetime, datetime]:

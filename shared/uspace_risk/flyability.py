@@ -34,7 +34,10 @@ def wind_check(setting: Setting, policy: Policy) -> Check:
     message, passed = f"{whose} reaches {gust:g} m/s{spread}", gust <= most and gust < aircraft.max_speed_ms
     if not passed:
         why = "its max_wind_ms" if most == aircraft.max_wind_ms else "its max_speed_ms, so it could not hold its place"
-        message += f", and the aircraft's limit is {most:g} m/s ({why}). A wind that stays below that would pass."
+        message += (
+            f", and the aircraft's limit is {most:g} m/s ({why}). A wind that stays below that would pass, at a speed "
+            f"of at most {aircraft.max_speed_ms:g} m/s less the wind's."
+        )
     elif (found := _headway(setting, setting.plan.wind)) and (
         found.delay_s > policy.time_tolerance_s or found.least_share < _LEAST_SHARE_OF_SPEED
     ):
@@ -51,7 +54,11 @@ def wind_check(setting: Setting, policy: Policy) -> Check:
 def ends_check(path: FlightPath) -> Check:
     message = "The flight begins and ends on the ground."
     if path.airborne_ends:
-        mend = "Add a point with height_m 0 at each end" if path.legs else "Let the first and last volume reach it"
+        mend = (
+            "Add a point with height_m 0 and height_reference agl at each end"
+            if path.legs
+            else "Let the first and last volume reach it"
+        )
         message = f"{_in_the_air(path)}, and the policy wants it from and to the ground. {mend}."
     return Check(name="airborne_ends", passed=not path.airborne_ends, message=message)
 

@@ -121,7 +121,7 @@ def test_jumps_speed_changes_loiters_and_the_return_are_flown():
     )
     risk = assess(read(mission), even()).risk
     assert (risk.length_m, risk.duration_s) == pytest.approx(
-        (300 + 5 * 150 + 250 + 500, (50 + 1050) / 15 + 30 + (250 + 500 + 50) / 5), rel=1e-4
+        (300 + 5 * 150 + 250 + 500, 50 / 3 + 1050 / 15 + 30 + (250 + 500) / 5 + 50 / 3), rel=1e-4
     )
 
 

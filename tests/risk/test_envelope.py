@@ -19,9 +19,10 @@ from tests.support.plans import (
     plan,
     point_hazard,
     warned,
+    write_raster,
     zone,
 )
-from uspace_risk import Hours, Plan, Policy, PopulationLayer, Region, Registry, assess
+from uspace_risk import Heights, Hours, Plan, Policy, PopulationLayer, Region, Registry, assess, load_surface
 from uspace_risk.assessment import assess_flight
 from uspace_risk.tracking.conformance import Corridor, Fix
 
@@ -79,11 +80,8 @@ def test_the_rhine_example_fails_with_a_corridor_that_reaches_the_banks(cologne)
 
 def test_a_higher_flight_drifts_farther():
     """At 5 m/s of sink in 10 m/s of wind, 80 m drift 160 m and 90 m drift 180 m. The corridor adds 10 m."""
-    area_m2 = 2 * 6 * 9.81 / (1.225 * 5**2)
-    chute = {"rate_per_hour": 1e-3, "area_m2": area_m2, "drag_coefficient": 1, "delay_s": 0}
-    aircraft = QUAD | {"failure_modes": {"parachute": chute | {"critical_area_m2": 1, "fatality_probability": 1}}}
     bank = mapped(lambda _, north: np.where(north > 190, 4000, 0), half_m=3000, cell_m=10)
-    result = assess(plan(aircraft=aircraft, wind={"speed_ms": 10, "from_deg": 180}), Region(bank))
+    result = assess(plan(aircraft=drifting(), wind={"speed_ms": 10, "from_deg": 180}), Region(bank))
     assert result.risk.rate_per_hour.peak < 1e-12
     assert result.envelope.worst_rate_per_hour == pytest.approx(1e-3 * 4000e-6 * 0.1 / 2, rel=0.05)
 
@@ -109,6 +107,15 @@ def test_the_air_beneath_each_end_conforms():
     fits = [corridor.fit(Fix(*fix)) for fix in ((-20.0, 2.0, 0.0, 20.0), (120.0, 1500.0, 0.0, 20.0))]
     assert [(fit.area, fit.off_time_s < 300) for fit in fits] == [("flight_geography", True)] * 2
     assert corridor.fit(Fix(50.0, 750.0, 0.0, 20.0)).off_height_m == pytest.approx(60)
+
+
+def test_on_a_slope_only_the_heights_within_the_corridors_reach_conform():
+    landing = plan((0, 0, 120), (1000, 0, 120), (1200, 0, 0), corridor_half_width_m=200)
+    corridor = Corridor(assess_flight(landing, even()).volumes, 10, 300)
+    # From 150 m past the landing, the corridor reaches the last 50 m of the slope, which are up to 30 m high.
+    assert [corridor.fit(Fix(100.0, 1350.0, 0.0, h)).off_height_m for h in (30.0, 120.0)] == pytest.approx(
+        [0, 90], abs=0.1
+    )
 
 
 def test_the_policy_warns_of_ends_in_the_air_adds_them_or_rejects_them():
@@ -185,3 +192,51 @@ def test_a_volume_books_the_same_individual_risk_whoever_lives_there():
     assert risks == pytest.approx([risks[0]] * 3, rel=1e-3)
     # Two hours at 0.01 failures, each deadly over at least the aircraft's and a person's disc, spread over the circle.
     assert risks[0] > 0.9 * 0.02 * math.pi * 0.6**2 / (math.pi * 50**2)
+
+
+def drifting(sink_ms=5):
+    """A parachute that opens at once, and kills whoever is in one square metre."""
+    chute = {"rate_per_hour": 1e-3, "area_m2": 2 * 6 * 9.81 / (1.225 * sink_ms**2), "drag_coefficient": 1, "delay_s": 0}
+    return QUAD | {"failure_modes": {"parachute": chute | {"critical_area_m2": 1, "fatality_probability": 1}}}
+
+
+def in_a_volume(radius_m, low_m, high_m, **more):
+    volume = {"circle": at(0, 0) | {"radius_m": radius_m}, "min_height_m": low_m, "max_height_m": high_m}
+    return plan(route=None, volumes=[volume | {"start": NOON, "end": later(3600)}], **more)
+
+
+@pytest.mark.parametrize("drift_m", [150, 350, 450])
+def test_every_height_of_a_volume_is_judged_and_booked(drift_m):
+    """In 10 m/s of wind it drifts twice its height, so only a narrow band of heights reaches the strip of houses."""
+    strip = mapped(lambda east, _: np.where(abs(east - drift_m) < 50, 20_000, 0))
+    result = assess(in_a_volume(20, 0, 300, aircraft=drifting(), wind={"speed_ms": 10, "from_deg": 270}), Region(strip))
+    assert result.envelope.worst_rate_per_hour == pytest.approx(1e-3 * 0.02 * 0.1, rel=0.02)
+    assert result.risk.expected_fatalities > 0.98 * 1e-3 * 0.02 * 0.1
+
+
+@pytest.mark.parametrize(("radius_m", "high_m"), [(100, 30), (100, 410), (4100, 30), (20_000, 30)])
+def test_a_larger_volume_does_not_average_a_small_crowd_away(radius_m, high_m):
+    yard = zone("yard", 20, 20, 60, 60, kind="map_correction", density_per_km2=40_000, reason="A school yard")
+    result = assess(in_a_volume(radius_m, 25, high_m, aircraft=point_hazard(sd_m=5)), even(1, [yard]))
+    assert result.envelope.worst_rate_per_hour == pytest.approx(1e-4 * 0.04 * 0.1, rel=0.02)
+
+
+def test_a_level_leg_along_a_hillside_is_judged_over_the_ground_of_its_whole_corridor(tmp_path):
+    """The ground rises 0.3 m a metre, so the corridor's edges are 30 m higher and lower above it."""
+    hill = write_raster(tmp_path / "hill.tif", np.repeat(30.0 * np.arange(200)[::-1, None], 200, axis=1))
+    people = even(1).population
+    heights = Heights(load_surface(hill, people))
+    shed = zone("shed", -150, -150, 150, 150, kind="prohibited", ceiling_m=30)
+
+    def judged(half_width_m, zones=()):
+        flight = plan((-600, 0), (600, 0), height_reference="takeoff", corridor_half_width_m=half_width_m)
+        return assess(flight, Region(people, zones=zones, heights=heights))
+
+    narrow, wide = judged(10), judged(100)
+    assert wide.envelope.contingency_height_m - narrow.envelope.contingency_height_m == pytest.approx(27, abs=0.5)
+    assert (wide.envelope.vertical_m, warned(wide, "rises or falls by 30 m"), warned(narrow, "rises")) == (
+        10,
+        True,
+        False,
+    )
+    assert ["geozone" in failed(judged(m, [shed])) for m in (10, 100)] == [False, True]

@@ -5,9 +5,24 @@ import math
 import numpy as np
 import pytest
 
-from tests.support.plans import QUAD, WING, at, check, even, failed, mapped, plan, point_hazard, warned, zone
-from uspace_risk import Region, assess
+from tests.support.plans import (
+    QUAD,
+    WING,
+    at,
+    check,
+    even,
+    failed,
+    mapped,
+    plan,
+    point_hazard,
+    warned,
+    write_raster,
+    zone,
+)
+from uspace_risk import Heights, Region, assess, load_surface
 from uspace_risk.assessment import assess_flight
+from uspace_risk.formats.missions import read_plan
+from uspace_risk.formats.missions.export import export_route
 from uspace_risk.tracking.conformance import Corridor, Fix
 
 
@@ -58,6 +73,27 @@ def test_climbs_and_descents_go_at_the_aircrafts_rates(aircraft, own_speed, seco
 def test_a_steep_leg_is_slowed_and_a_shallow_one_is_not():
     steep, shallow = (assess(plan((0, 0, 0), (east, 0, 90)), even()).risk.duration_s for east in (150, 1500))
     assert (steep, shallow) == pytest.approx((30, math.hypot(1500, 90) / 15))
+
+
+def test_a_mission_read_back_still_climbs_at_the_aircrafts_rate():
+    flight = plan((0, 0, 0), (0, 0, 90), (600, 0, 90), (600, 0, 0))
+    for form in ("plan", "geojson"):
+        again = read_plan(export_route(flight, form, Heights()), flight.to_dict())
+        assert assess(again, even()).risk.duration_s == pytest.approx(30 + 40 + 30, rel=1e-3)
+
+
+def test_a_leg_that_follows_a_hill_climbs_it_at_the_aircrafts_rate(tmp_path):
+    hill = write_raster(tmp_path / "hill.tif", np.repeat(40.0 * np.arange(200)[::-1, None], 200, axis=1))
+    people = even(1).population
+    region = Region(people, heights=Heights(load_surface(hill, people)))
+    uphill, along = (plan((0, 0), end, aircraft=QUAD | {"climb_rate_ms": 2}) for end in ((0, 1000), (1000, 0)))
+    seconds = [assess(flight, region).risk.duration_s for flight in (uphill, along)]
+    assert seconds == pytest.approx([400 / 2, 1000 / 15], rel=0.01)
+
+
+def test_a_wing_has_the_buffers_of_its_cruise_however_slowly_it_is_planned():
+    slow = plan(route=[at(east, 0) | {"height_m": 80, "speed_ms": 6} for east in (0, 900)], aircraft=WING)
+    assert assess(slow, even()).sora.contingency_width_m == pytest.approx(7 + 22 + RADIUS_M)
 
 
 RADIUS_M = 22**2 / (9.81 * math.tan(math.radians(30)))

@@ -37,7 +37,7 @@ def ways_at_the_same_sail(message, made, density, zones):
         made = made | {"residual_arc_ceiling_m": number("residual_arc_ceiling_m #", advice)}
     if "atypical airspace" in advice:
         zones = [*zones, zone("segregated", -900, -900, 2400, 900, kind="airspace", airspace="atypical")]
-        made = made | {"residual_arc": None}
+        made = made | ({"residual_arc": None} if "no residual_arc" in advice else {})
     if "the mitigations" in advice:
         yield made | {"mitigations": dict(re.findall(r"(m\d\w?) (low|medium|high)", advice))}, density, zones
     if "a footprint with" in advice:
@@ -59,7 +59,8 @@ ZONES = {
 def test_every_way_that_the_sail_check_offers_passes_it(zones, dimension_m):
     followed = 0
     for density, sail, height_m in product((20, 400, 9000), ("I", "III", "IV"), (80, 200)):
-        made = fields((0, 0), (1500, 0), height_m=height_m, sail=sail, mitigations={}, residual_arc=None)
+        made = fields((0, 0), (1500, 0), height_m=height_m, sail=sail, mitigations={})
+        made["residual_arc"] = "b" if density == 20 else None
         made["aircraft"] = QUAD | {"dimension_m": dimension_m}
         if (first := judged("sail", made, even(density, ZONES[zones]))).passed:
             continue
@@ -145,8 +146,10 @@ def test_the_margins_that_the_geozone_check_names_are_enough(aircraft):
 
 def test_less_wind_or_less_speed_passes_the_wind_check():
     storm = fields(aircraft=QUAD | {"max_wind_ms": 12}, wind={"speed_ms": 14})
-    calmer = {"speed_ms": number("limit is #", judged("wind", storm, even()).message) - 0.1, "from_deg": 270}
-    assert judged("wind", storm | {"wind": calmer}, even()).passed
+    message = judged("wind", storm, even()).message
+    calmer = {"speed_ms": number("limit is #", message) - 0.1}
+    slow = storm["aircraft"] | {"cruise_speed_ms": number("at most # m/s less", message) - calmer["speed_ms"]}
+    assert judged("wind", storm | {"wind": calmer, "aircraft": slow}, even()).passed
     against = fields(wind={"speed_ms": 18.3, "from_deg": 80})
     slower = QUAD | {"cruise_speed_ms": number("at most #", judged("wind", against, even()).message)}
     assert judged("wind", against | {"aircraft": slower}, even()).passed
@@ -154,5 +157,5 @@ def test_less_wind_or_less_speed_passes_the_wind_check():
 
 def test_a_point_on_the_ground_at_each_end_passes_the_check_of_the_ends():
     region = even(airborne_ends="reject")
-    assert "height_m 0 at each end" in judged("airborne_ends", fields(), region).message
+    assert "height_m 0 and height_reference agl at each end" in judged("airborne_ends", fields(), region).message
     assert judged("airborne_ends", fields((0, 0, 0), (0, 0), (1500, 0), (1500, 0, 0)), region).passed

@@ -56,7 +56,7 @@ def _assess(event: FlightSubmitted, region: Region, version: int) -> FlightAsses
         result=assessment.result,
         booking=PackedBooking.of(assessment.flight.booking),
         thresholds=Thresholds(
-            horizontal_m=envelope.half_width_m, vertical_m=envelope.vertical_m, time_s=envelope.time_s
+            horizontal_m=envelope.half_width_m, vertical_m=envelope.vertical_tolerance_m, time_s=envelope.time_s
         ),
         bounds=(west - margin, south - margin, east + margin, north + margin),
     )

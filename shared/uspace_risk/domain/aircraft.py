@@ -131,11 +131,16 @@ class Aircraft(Document):
         """On a leg with no speed of its own."""
         return self.cruise_speed_ms or self.max_speed_ms
 
-    def seconds_to_fly(self, length_m: float, rise_m: float, speed_ms: float | None) -> float:
-        """A straight leg at its own speed if it has one, and no faster than the aircraft climbs or descends."""
+    def seconds_to_fly(
+        self, length_m: float, rise_m: float, speed_ms: float | None, *, own_climb: bool = True
+    ) -> float:
+        """A straight leg at its own speed if it has one, and no faster than the aircraft climbs or descends.
+
+        With `own_climb`, that speed also stands in for a rate which the aircraft does not state.
+        """
         rate = self.climb_rate_ms if rise_m > 0 else self.descent_rate_ms
         if rate is None:
-            rate = speed_ms or VERTICAL_RATES_MS[self.type][0 if rise_m > 0 else 1]
+            rate = speed_ms if speed_ms and own_climb else VERTICAL_RATES_MS[self.type][0 if rise_m > 0 else 1]
         return max(math.hypot(length_m, rise_m) / (speed_ms or self.usual_speed_ms), abs(rise_m) / rate)
 
     @model_validator(mode="after")

@@ -58,9 +58,9 @@ class Waypoint(Place):
     fixed: Flag = False
     """A safer route must pass here too, as it must through the ends and the holds."""
 
-    def seconds_on(self, aircraft: Aircraft, length_m: float, rise_m: float) -> float:
+    def seconds_on(self, plan: "Plan", length_m: float, rise_m: float) -> float:
         """How long the leg that leaves this point takes."""
-        return aircraft.seconds_to_fly(length_m, rise_m, self.speed_ms)
+        return plan.aircraft.seconds_to_fly(length_m, rise_m, self.speed_ms, own_climb=not plan.autopilot_speeds)
 
 
 class TakeOff(Place):
@@ -190,6 +190,8 @@ class Plan(Document):
     start: Time | None = None
     """Default: now, or the first volume's start."""
     height_reference: HeightReference = "agl"
+    autopilot_speeds: Flag = False
+    """The legs' speeds are an autopilot's setting, so it still climbs and descends at the aircraft's rates."""
     takeoff: TakeOff | None = None
     """What heights above take-off refer to. Default: the first point."""
     purpose: Literal["delivery", "loiter"] = "delivery"

@@ -11,7 +11,6 @@ import shapely
 from pydantic import Field
 
 from uspace_risk.arrays import Floats
-from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.plan import HeightReference, Place, Plan, Volume, Waypoint
 from uspace_risk.errors import InputError
 from uspace_risk.geo.grid import WGS84
@@ -21,6 +20,8 @@ FLAT_GROUND = "Heights are above take-off and the region has no terrain, so the 
 MAX_GEOID_M = 120.0
 _UNDER_M = 1.0  # deeper than this is under the ground, and not the terrain's rounding
 _PROFILE_TOLERANCE_M = 2.0
+_AS_ON_FLAT_GROUND = 1.02
+_MOST_RINGS = 8
 _MOST_SAMPLES = 5000  # on a leg
 _WORDS = {"amsl": "sea level", "wgs84": "the ellipsoid"}
 
@@ -68,11 +69,11 @@ class Heights:
 
 
 class _OverTerrain(Waypoint):
-    """A point on a leg that is straight in the air. Where the ground falls away, the aircraft does not climb."""
+    """A point whose leg takes the time of its climb in the air, which is not that of its height above the ground."""
 
     leg_s: float = Field(exclude=True)
 
-    def seconds_on(self, aircraft: Aircraft, length_m: float, rise_m: float) -> float:
+    def seconds_on(self, plan: Plan, length_m: float, rise_m: float) -> float:
         return self.leg_s
 
 
@@ -94,7 +95,7 @@ def takeoff_of(plan: Plan) -> Place:
 def above_the_ground(plan: Plan, heights: Heights) -> tuple[Plan, list[str]]:
     """The same flight with every height above the ground, and what had to be assumed."""
     references = [point.height_reference or plan.height_reference for point in plan.route] or [plan.height_reference]
-    if set(references) == {"agl"}:
+    if set(references) == {"agl"} and (heights.terrain is None or plan.volumes):
         return plan, []
     if heights.terrain is None and set(references) <= {"agl", "takeoff"}:
         return plan, [FLAT_GROUND]
@@ -130,21 +131,66 @@ def _over_terrain(plan: Plan, references: list[HeightReference], heights: Height
     for index, point in enumerate(route):
         _require_above(above[index], index, point.lat, point.lon)
         point = point.model_copy(update={"height_m": max(0.0, float(above[index])), "height_reference": None})
-        if index + 1 == len(route) or references[index] == references[index + 1] == "agl":
+        if index + 1 == len(route):
             yield point
+        elif references[index] == references[index + 1] == "agl":
+            yield _following(point, route[index + 1], plan, heights)
         else:
-            yield from _leg(point, route[index + 1], above[index : index + 2], plan.aircraft, heights, index)
+            yield from _leg(point, route[index + 1], above[index : index + 2], plan, heights, index)
 
 
-def _leg(
-    a: Waypoint, b: Waypoint, ends: Floats, aircraft: Aircraft, heights: Heights, index: int
-) -> Iterator[Waypoint]:
+def _samples(a: Place, b: Place, heights: Heights) -> tuple[Floats, Floats, float]:
+    """Places along a leg, two to a cell of the terrain, and its length."""
     length = WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
     steps = min(_MOST_SAMPLES, math.ceil(2 * length / (heights.terrain.cell_m if heights.terrain else 1e9)))
-    if steps < 2:
+    between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, steps - 1) if steps > 1 else []
+    lon, lat = np.array([(a.lon, a.lat), *between, (b.lon, b.lat)]).T
+    return lon, lat, length
+
+
+def _following(a: Waypoint, b: Waypoint, plan: Plan, heights: Heights) -> Waypoint:
+    """A leg that follows the terrain takes longer where that is steeper than the aircraft climbs."""
+    lon, lat, length = _samples(a, b, heights)
+    if heights.terrain is None or not length:
+        return a
+    steps, rise = len(lon) - 1, b.height_m - a.height_m
+    rises = np.nan_to_num(np.diff(heights.terrain.at(lon, lat))) + rise / steps
+    seconds = sum(a.seconds_on(plan, length / steps, one) for one in rises.tolist())
+    if seconds <= _AS_ON_FLAT_GROUND * a.seconds_on(plan, length, rise):
+        return a
+    values: dict[str, Any] = a.to_dict() | {"leg_s": seconds}
+    return _OverTerrain.model_construct(**values)
+
+
+def relief_across(plan: Plan, heights: Heights) -> float:
+    """How much higher or lower the ground is within the corridor than under a leg that is straight in the air.
+
+    An aircraft that holds such a leg's altitude to one side of it is that much off its height above the ground.
+    """
+    route, half_width_m, relief = plan.route, plan.corridor_half_width_m, 0.0
+    if heights.terrain is None:
+        return 0.0
+    rings = min(_MOST_RINGS, math.ceil(half_width_m / heights.terrain.cell_m))
+    for a, b in pairwise([*route, *route[-1:]]):
+        if {a.height_reference or plan.height_reference, b.height_reference or plan.height_reference} != {"agl"}:
+            lon, lat, _ = _samples(a, b, heights)
+            bearings, metres, lons, lats = np.broadcast_arrays(
+                np.arange(0.0, 360, 45)[:, None, None],
+                half_width_m * np.arange(1, rings + 1)[:, None] / rings,
+                lon,
+                lat,
+            )
+            around = WGS84.fwd(lons.ravel(), lats.ravel(), bearings.ravel(), metres.ravel())
+            aside = heights.ground("amsl", around[0], around[1]).reshape(-1, len(lon))
+            relief = max(relief, float(np.abs(aside - heights.ground("amsl", lon, lat)).max()))
+    return relief
+
+
+def _leg(a: Waypoint, b: Waypoint, ends: Floats, plan: Plan, heights: Heights, index: int) -> Iterator[Waypoint]:
+    lon, lat, length = _samples(a, b, heights)
+    if (steps := len(lon) - 1) < 2:
         yield a
         return
-    lon, lat = np.array([(a.lon, a.lat), *WGS84.npts(a.lon, a.lat, b.lon, b.lat, steps - 1), (b.lon, b.lat)]).T
     ground, shares = heights.ground("amsl", lon, lat), np.arange(steps + 1) / steps
     first, last = ends[0] + ground[0], ends[1] + ground[-1]
     above = first + shares * (last - first) - ground
@@ -152,7 +198,7 @@ def _leg(
     _require_above(above[lowest], index, lat[lowest], lon[lowest])
     profile = shapely.simplify(shapely.LineString(np.column_stack([shares * length, above])), _PROFILE_TOLERANCE_M)
     kept = np.rint(shapely.get_coordinates(profile)[:, 0] / length * steps).astype(int).tolist()
-    above, seconds = above.clip(0), a.seconds_on(aircraft, length, last - first)
+    above, seconds = above.clip(0), a.seconds_on(plan, length, last - first)
     for i, j in pairwise(kept):
         values: dict[str, Any] = {"height_m": float(above[i]), "leg_s": seconds * (j - i) / steps}
         later = {"lon": float(lon[i]), "lat": float(lat[i]), "hold_s": 0.0, "fixed": False}

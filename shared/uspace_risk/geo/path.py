@@ -23,6 +23,7 @@ _HOVER_MS = 0.05
 _LONG_FLIGHT_M = 20_000.0
 _ON_THE_GROUND_M = 3.0  # an end that is no higher has landed, within what a height is known to
 _INSTANT_S = 1e-3
+_SLOW_CRUISE = 0.5  # of the maximum speed, for a wing that states no cruise
 _SLOWEST_WING = 0.25  # of its cruise. No wing flies that slowly, so such a leg cannot be flown straight.
 
 
@@ -180,6 +181,8 @@ def lay_out(plan: Plan, grid: Grid, now: datetime) -> FlightPath:
         return FlightPath(start, speed, blocks=_blocks(plan.volumes, grid, start))
     legs = _legs(plan, grid)
     speeds = [*(point.speed_ms or speed for point in plan.route[:-1]), *(leg.circle_ms for leg in legs)]
+    if plan.aircraft.type == "fixed_wing":  # it cannot be counted on to fly slower, and must not get buffers for that
+        speeds.append(plan.aircraft.cruise_speed_ms or _SLOW_CRUISE * speed)
     return FlightPath(plan.start or now, max(speeds), legs)
 
 
@@ -229,7 +232,7 @@ def _legs(plan: Plan, grid: Grid) -> tuple[Leg, ...]:
         parts = max(1, math.ceil(length / _LONGEST_LEG_M))
         between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, parts - 1) if parts > 1 else []
         climb = b.height_m - a.height_m
-        seconds = a.seconds_on(aircraft, length, climb)
+        seconds = a.seconds_on(plan, length, climb)
         for part, (lon, lat) in enumerate([*between, (b.lon, b.lat)], 1):
             height = a.height_m + climb * part / parts
             stops.append((lon, lat, height, seconds / parts, length / parts, a.speed_ms or 0.0))

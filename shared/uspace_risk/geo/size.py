@@ -33,7 +33,7 @@ def leg_sizes(plan: Plan) -> list[Size]:
     route = plan.route
     lengths = WGS84.line_lengths([p.lon for p in route], [p.lat for p in route]) if len(route) > 1 else []
     return [
-        Size(length, abs(b.height_m - a.height_m), a.seconds_on(plan.aircraft, length, b.height_m - a.height_m))
+        Size(length, abs(b.height_m - a.height_m), a.seconds_on(plan, length, b.height_m - a.height_m))
         for (a, b), length in zip(pairwise(route), lengths, strict=True)
     ]
 

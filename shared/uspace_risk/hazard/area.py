@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from uspace_risk.geo.grid import Window
 from uspace_risk.geo.patches import CELL_M, PATCH, patch_key
 from uspace_risk.geo.path import Block
 from uspace_risk.hazard.footprint import Patches
-from uspace_risk.hazard.kernel import State, impact_kernel
+from uspace_risk.hazard.height_steps import Likeness, Range, stepped
+from uspace_risk.hazard.kernel import Kernel, State, impact_kernel
 from uspace_risk.hazard.legs import wind_in_frame
 from uspace_risk.hazard.modes import Mode
 from uspace_risk.hazard.profile import RateProfile
@@ -22,6 +23,7 @@ from uspace_risk.hazard.sweep import harm_by_cell
 from uspace_risk.population.ground import EXPOSED, Ground
 
 _MOST_CELLS_ACROSS = 1600
+_LIKE_EXTENT, _LIKE_HARM = 0.1, 1.5
 _SAMPLES = 2000
 _ROUND_OFF = 1e-7
 
@@ -30,9 +32,7 @@ def stencil(
     mode: Mode, wind: Wind, north: float, speed_ms: float, height_m: float, cell_m: int, rough: bool = False
 ) -> Floats:
     """Harm per hour (m²) in each cell around an aircraft over the middle one."""
-    wind_speed, wind_to, angle = wind_in_frame(wind, north, None)
-    state = State(speed_ms, 0.0, height_m, height_m, wind_speed, wind_to, True, True, rough=rough)
-    kernel = impact_kernel(mode.descent, state)
+    kernel, angle = _kernel(mode, wind, north, speed_ms, height_m, rough)
     sums, x, y, step_x, step_y = kernel.area_sums(angle)
     reach = math.ceil(max(-x, -y, x + step_x * sums.shape[0], y + step_y * sums.shape[1]) / cell_m)
     if reach > _MOST_CELLS_ACROSS:
@@ -45,6 +45,14 @@ def stencil(
     return harm
 
 
+def _kernel(
+    mode: Mode, wind: Wind, north: float, speed_ms: float, height_m: float, rough: bool
+) -> tuple[Kernel, float]:
+    wind_speed, wind_to, angle = wind_in_frame(wind, north, None)
+    state = State(speed_ms, 0.0, height_m, height_m, wind_speed, wind_to, True, True, rough=rough)
+    return impact_kernel(mode.descent, state), angle
+
+
 def rate_over(window: Window, harm: Floats, ground: Ground) -> Floats:
     """The fatality rate per hour of an aircraft over each cell."""
     return under_stencil(ground.read(grown(window, len(harm) // 2))[EXPOSED], harm)
@@ -55,8 +63,33 @@ def under_stencil(cells: Floats | Singles, harm: Floats) -> Floats:
     return _convolved(cells, harm[::-1, ::-1], "valid")
 
 
-def heights_in(block: Block) -> set[float]:
-    return {max(block.low_m, block.high_m / 3**step) for step in range(3)} | {block.low_m}
+class _Impacts(NamedTuple):
+    harm_m2_per_hour: float
+    extent: tuple[Range, Range]
+
+
+def heights_in(block: Block, modes: Sequence[Mode], wind: Wind, speed_ms: float, beyond_m: float = 0.0) -> list[float]:
+    """Those at which the block, and some metres above and below it, must be tried."""
+
+    def impacts_at(height_m: float) -> list[_Impacts]:
+        rough = not block.low_m <= height_m <= block.high_m
+        kernels = (_kernel(mode, wind, block.north, speed_ms, height_m, rough)[0] for mode in modes)
+        return [_Impacts(m.rate_per_hour * k.harm_m2, k.extent) for m, k in zip(modes, kernels, strict=True)]
+
+    heights = [max(block.low_m, block.high_m / 3**step) for step in range(3)]
+    heights += [block.low_m, max(0.0, block.low_m - beyond_m), block.high_m + beyond_m]
+    width_m = 2 * block.outline.area / block.outline.length  # a circle's radius, or a narrow strip's width
+    return list(stepped(heights, impacts_at, Likeness((width_m, width_m), _LIKE_EXTENT, _LIKE_HARM)))
+
+
+def states_in(block: Block, heights: Sequence[float], speed_ms: float) -> list[tuple[float, float, bool]]:
+    """Hover and cruise at each height, and whether it may be rough: those outside the block are not booked."""
+    return [(speed, h, not block.low_m <= h <= block.high_m) for h in heights for speed in (0.0, speed_ms)]
+
+
+def is_coarse(block: Block) -> bool:
+    west, south, east, north = block.outline.bounds
+    return max(east - west, north - south, 20 * block.high_m) > _MOST_CELLS_ACROSS * CELL_M[0] / 2
 
 
 def block_hazard(
@@ -68,7 +101,7 @@ def block_hazard(
     for it, whoever lives there. Likewise the rate over each place is that of the worst there.
     """
     window, time = _time_over(block)
-    states = list(_stencils(block, sorted(heights_in(block)), modes, wind, speed_ms, window.cell_m))
+    states = list(_stencils(block, heights_in(block, modes, wind, speed_ms), modes, wind, speed_ms, window.cell_m))
     summed = [added(stencils) for stencils in states]
     rates = [rate_over(window, harm, ground) for harm in summed]
     reach, hours = max(len(harm) for harm in summed) // 2, block.duration_s / 3600
@@ -106,9 +139,7 @@ def added(stencils: Sequence[Floats]) -> Floats:
 
 def _time_over(block: Block) -> tuple[Window, Floats]:
     """The share of the time over each cell."""
-    west, south, east, north = block.outline.bounds
-    level = int(max(east - west, north - south, 20 * block.high_m) > _MOST_CELLS_ACROSS * CELL_M[0] / 2)
-    window = Window.around((west, south, east, north), CELL_M[level])
+    window = Window.around(block.outline.bounds, CELL_M[is_coarse(block)])
     time = coverage(block.outline, window)
     return window, time / time.sum()
 
@@ -116,11 +147,9 @@ def _time_over(block: Block) -> tuple[Window, Floats]:
 def _stencils(
     block: Block, heights: Sequence[float], modes: Sequence[Mode], wind: Wind, speed_ms: float, cell_m: int
 ) -> Iterator[list[Floats]]:
-    """Each mode's, in hover and in cruise at each height. Those outside the block are not booked, and may be rough."""
-    for height in heights:
-        rough = not block.low_m <= height <= block.high_m
-        for speed in (0.0, speed_ms):
-            yield [stencil(mode, wind, block.north, speed, height, cell_m, rough) for mode in modes]
+    """Each mode's, for each state."""
+    for speed, height, rough in states_in(block, heights, speed_ms):
+        yield [stencil(mode, wind, block.north, speed, height, cell_m, rough) for mode in modes]
 
 
 def _convolved(cells: Floats | Singles, harm: Floats, mode: Literal["full", "valid"]) -> Floats:

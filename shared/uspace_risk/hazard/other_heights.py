@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 from uspace_risk.domain.plan import Wind
 from uspace_risk.geo.path import Leg
+from uspace_risk.hazard.height_steps import Range
 from uspace_risk.hazard.kernel import impact_kernel
 from uspace_risk.hazard.legs import state_on
 from uspace_risk.hazard.modes import GLIDE, PARACHUTE, Mode
 from uspace_risk.hazard.rasters import Raster
 
 _MOST_STRETCH = 0.25  # the position error is stretched with the rest, which must not matter
-
-Range = tuple[float, float]
 
 
 class Scatter(NamedTuple):

@@ -3,30 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from uspace_risk.arrays import Floats
 from uspace_risk.domain.plan import Wind
-from uspace_risk.geo.path import Block, FlightPath, Leg
-from uspace_risk.hazard.area import block_rates, heights_in
+from uspace_risk.geo.path import Block, FlightPath
+from uspace_risk.hazard.area import block_rates, heights_in, is_coarse
 from uspace_risk.hazard.circles import Stretch, stretches
 from uspace_risk.hazard.corridor_search import Level, search_corridor
 from uspace_risk.hazard.flight import Hazard, sample_count
 from uspace_risk.hazard.flyaway import flyaway
+from uspace_risk.hazard.height_steps import Likeness, stepped
 from uspace_risk.hazard.legs import probed_heights
-from uspace_risk.hazard.modes import POSITION_SD_M, Mode
-from uspace_risk.hazard.other_heights import AtOtherHeights, Scatter
+from uspace_risk.hazard.modes import Mode
+from uspace_risk.hazard.other_heights import AtOtherHeights
 from uspace_risk.hazard.profile import RateProfile, joined
+from uspace_risk.hazard.wide_volumes import peak_on_fine_cells
 from uspace_risk.population.ground import Ground
 
 _FLYAWAY_FLAT_M = 50.0  # its rate, from a normal of 4,000 m, hardly changes over this distance
 _FLYAWAY_RING_M = 1500.0
-_CLOSEST_HEIGHTS_M = 3.0
 _LIKE_HARM = 1.2
-_LIKE_EXTENT = 0.25
+_LIKE_EXTENT = 0.2
 
 
 class Tolerances(NamedTuple):
@@ -73,13 +73,17 @@ class _Search:
         return worst
 
     def over(self, block: Block, path: FlightPath) -> RateProfile:
-        vertical_m, ground = self.within.vertical_m, self.within.ground
-        heights, planned = {max(0.0, block.low_m - vertical_m), block.high_m + vertical_m}, heights_in(block)
+        ground, flown = self.within.ground, (self.local, self.wind, path.top_speed_ms)
+        planned, heights = heights_in(block, *flown), heights_in(block, *flown, self.within.vertical_m)
         known = self.peak_only and ground is self.planned.ground
-        heights = heights - planned if known else heights | planned
-        profile = block_rates(block, sorted(heights), self.local, self.wind, path.top_speed_ms, ground)
-        profile.rate_per_hour[:] += self._flyaway_rates(profile, 0.0)
-        return profile
+        profile = block_rates(block, [h for h in heights if not (known and h in planned)], *flown, ground)
+        far = self._flyaway_rates(profile, 0.0)
+        profile.rate_per_hour[:] += far
+        if not is_coarse(block):
+            return profile
+        rate, x, y = peak_on_fine_cells(block, heights, *flown, ground)
+        peak = block.start_s, 0.0, x, y, rate + far.max()
+        return joined([profile, RateProfile(*(np.array([value]) for value in peak))])
 
     def _flyaway_rates(self, profile: RateProfile, radius_m: float) -> Floats:
         if self.far is None:
@@ -98,7 +102,10 @@ class _Search:
         low, high = max(0.0, min(planned.h0, planned.h1) - vertical_m), max(planned.h0, planned.h1) + vertical_m
         between = probed_heights(planned) if abs(rise) > vertical_m else []
         run_m = planned.length_m * min(1.0, vertical_m / abs(rise)) if rise else planned.length_m
-        scatters = self._scatters_by_height(leg, sorted({low, *between, high}), run_m)
+        width_m = 2 * self.within.half_width_m
+        modes = [AtOtherHeights(leg, mode, self.wind, self.long_flight) for mode in self.local]
+        likeness = Likeness((run_m + width_m, width_m), _LIKE_EXTENT, _LIKE_HARM)
+        scatters = stepped([low, *between, high], lambda height: [at(height) for at in modes], likeness)
         heights, levels = list(scatters), []
         for n, height in enumerate(heights):
             # Each height stands for all that lie between its neighbours.
@@ -109,28 +116,3 @@ class _Search:
         still = planned.length_m < 1
         found = search_corridor(levels, line, radius_m, self.within.ground, far[:1] if still else far, floor)
         return np.broadcast_to(found, (3, len(far)))
-
-    def _scatters_by_height(self, leg: Leg, heights: list[float], run_m: float) -> dict[float, list[Scatter]]:
-        """Each mode's, lowest first, with further heights wherever two neighbours are unlike."""
-        modes = [AtOtherHeights(leg, mode, self.wind, self.long_flight) for mode in self.local]
-        found, gaps = {height: [at(height) for at in modes] for height in heights}, list(pairwise(heights))
-        while gaps:
-            low, high = gaps.pop()
-            if high - low > 2 * _CLOSEST_HEIGHTS_M and not self._alike(found[low], found[high], run_m):
-                middle = (low + high) / 2
-                found[middle] = [at(middle) for at in modes]
-                gaps += [(low, middle), (middle, high)]
-        return dict(sorted(found.items()))
-
-    def _alike(self, lower: list[Scatter], higher: list[Scatter], run_m: float) -> bool:
-        """Whether no height between the two can do much more harm, or reach ground that both miss.
-
-        Each is flown for `run_m` along the track, and all across the corridor.
-        """
-        for a, b in zip(lower, higher, strict=True):
-            for (a0, a1), (b0, b1), swept_m in zip(a.extent, b.extent, (run_m, 0.0), strict=True):
-                overlap_m = swept_m + 2 * self.within.half_width_m + POSITION_SD_M + _LIKE_EXTENT * (a1 - a0)
-                if max(abs(b0 - a0), abs(b1 - a1)) > overlap_m:
-                    return False
-        less, more = sorted(sum(one.harm_m2_per_hour for one in scatters) for scatters in (lower, higher))
-        return more <= _LIKE_HARM * less

@@ -124,7 +124,7 @@ class AirStep:
             ceiling_m = own.ceiling_m or math.inf
             passages = envelope.passages(self._region.shapes[zone.id]) if own.overlaps(*envelope.span) else ()
             if tops := [p.high_m for p in passages if p.high_m >= (own.floor_m or 0) and p.low_m <= ceiling_m]:
-                met.append(Air(zone, min(max(tops), ceiling_m), max(tops) - envelope.margin_m))
+                met.append(Air(zone, min(max(tops), ceiling_m), max(tops) - envelope.margin_m + envelope.relief_m))
         atypical = [air for air in met if air.zone and air.zone.properties.airspace == "atypical"]
         if self._held_by(atypical):
             return atypical
@@ -132,7 +132,8 @@ class AirStep:
         if self._held_by(mapped):
             return mapped
         others = [air for air in met if air not in atypical and air not in mapped]
-        return [*mapped, *others, Air(None, envelope.volumes.buffers.contingency_height_m, envelope.path.top_m)]
+        top_m = envelope.path.top_m + envelope.relief_m
+        return [*mapped, *others, Air(None, envelope.volumes.buffers.contingency_height_m, top_m)]
 
     def _held_by(self, airs: list[Air]) -> bool:
         envelope, path = self._envelope, self._envelope.path

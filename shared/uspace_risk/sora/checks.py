@@ -62,7 +62,8 @@ def _at_the_plans_sail(found: SoraFindings, plan: Plan) -> Iterator[str]:
 
 def _lower_arc(found: SoraFindings, arc: Arc) -> str:
     if arc == "a":
-        return "ARC-a, in atypical airspace that holds the whole flight"
+        unclaimed = ", and no residual_arc" * (found.ground.envelope.plan.residual_arc not in (None, "a"))
+        return f"ARC-a, in atypical airspace that holds the whole flight{unclaimed}"
     ceiling_m, zones = found.air.scope_for(arc)
     scope = [f"residual_arc_zones {', '.join(map(repr, zones))}"] if zones else []
     if ceiling_m > RESIDUAL_ARC_CEILING_M or ceiling_m > found.air.scope.ceiling_m:

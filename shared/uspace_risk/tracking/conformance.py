@@ -105,9 +105,13 @@ def _on_route(
         else:
             share = min(1.0, max(0.0, (seconds - delay_s - start) / duration))
         away = max(0.0, math.hypot(x0 + share * (x1 - x0) - x, y0 + share * (y1 - y0) - y) - circle)
-        # On a slope, every height within the corridor's width of this place is in the plan.
-        slack = (half_width + 2 * circle) / max(length, 1e-9)
-        a, b = h0 + max(0.0, share - slack) * (h1 - h0), h0 + min(1.0, share + slack) * (h1 - h0)
+        a, b = h0, h1
+        if length > 0.5:
+            # On a slope, the heights are those of the part of the leg that lies within the corridor's reach of here.
+            along = ((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / length
+            chord = math.sqrt(max(0.0, (half_width + circle) ** 2 - (x - x0) ** 2 - (y - y0) ** 2 + along**2))
+            a = h0 + min(1.0, max(0.0, (along - chord) / length)) * (h1 - h0)
+            b = h0 + min(1.0, max(0.0, (along + chord) / length)) * (h1 - h0)
         planned = start + share * duration
         off_height, off_time = _outside(height, min(a, b), max(a, b)), abs(seconds - planned)
         found[n] = max(0.0, away - half_width), off_height, off_time, h0 + share * (h1 - h0), planned, away

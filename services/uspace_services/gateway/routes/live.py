@@ -17,13 +17,12 @@ from uspace_risk.domain.base import Document, Slug, Time
 from uspace_risk.domain.plan import Plan, Wind
 from uspace_risk.domain.telemetry import MAX_STATES, States, TelemetryBatch
 from uspace_risk.errors import InputError
-from uspace_risk.formats.telemetry import states_in
-from uspace_services.gateway.bodies import json_body, json_in, parsed, read_body
+from uspace_services.gateway.bodies import json_body, json_in, read_body
 from uspace_services.gateway.context import PENDING, Anyone, Id, Parts, Submitter, Whose, json_response
 from uspace_services.gateway.paging import Page
 from uspace_services.gateway.problems import RefusedError, as_refusal
 from uspace_services.gateway.routes.flights import find_decided, find_flight
-from uspace_services.gateway.telemetry import Receipt, forward, not_in_the_air, take_batch
+from uspace_services.gateway.telemetry import Receipt, not_in_the_air, take_batch, take_states
 
 router = APIRouter(tags=["live"])
 
@@ -90,10 +89,7 @@ async def end_flight(request: Request, gateway: Parts, caller: Submitter, id: Id
 async def send_states(request: Request, gateway: Parts, caller: Submitter, id: Id, ussp: Whose = None) -> Receipt:
     """States of one activated flight, in any order. Repeats do no harm."""
     flight = await find_flight(gateway, caller, id, ussp)
-    states = await parsed(await read_body(request), lambda body: states_in(json_in(body)))
-    if flight.state not in IN_THE_AIR:
-        raise RefusedError(409, not_in_the_air(flight.state))
-    return Receipt(accepted=await forward(gateway, caller, {flight.key: states}))
+    return await take_states(gateway, caller, flight, await read_body(request))
 
 
 @router.post("/telemetry", status_code=202, openapi_extra=json_body(TelemetryBatch))

@@ -90,6 +90,7 @@ def _read_foreign_json(document: Any, mission: Mission) -> bool:
             utm.read_intent(volumes, mission)
     elif document.get("type") in _GEOJSON:
         with shaped_as("GeoJSON"):
+            mission.for_an_autopilot = False
             utm.read_geojson(document, mission)
     else:
         return False
@@ -105,7 +106,9 @@ def _merged(mission: Mission, template: dict[str, Any]) -> dict[str, Any]:
             "a mission file does not hold it. Give a plan that does as --template, or as template through the API.",
         )
     fields = {
-        name: value for name, value in template.items() if name not in ("route", "volumes", "height_reference", "notes")
+        name: value
+        for name, value in template.items()
+        if name not in ("route", "volumes", "height_reference", "notes", "autopilot_speeds")
     }
     # A flight's id and operator are the submitter's to choose.
     fields = fields | mission.fields | {name: fields[name] for name in ("id", "operator") if name in fields}
@@ -117,4 +120,6 @@ def _merged(mission: Mission, template: dict[str, Any]) -> dict[str, Any]:
     pace = {"speed_ms": mission.options.speed_ms} if mission.options.speed_ms else {}
     route = [pace | {k: v for k, v in point.items() if (k, v) != ("height_reference", main)} for point in mission.route]
     start = {"start": mission.options.start} if mission.options.start else {}
+    if pace or (mission.for_an_autopilot and any("speed_ms" in point for point in route)):
+        fields["autopilot_speeds"] = True
     return fields | start | {"route": route, "height_reference": main}

@@ -40,6 +40,8 @@ class Mission:
     fields: dict[str, Any] = field(default_factory=dict)
     """Further fields of the plan."""
     notes: list[str] = field(default_factory=list)
+    for_an_autopilot: bool = True
+    """Its speeds say nothing of how fast the aircraft climbs. Only our own columns and properties do."""
 
     def add(self, lat: float, lon: float, height_m: float | None, reference: str | None, **more: float | None) -> None:
         """None is a height, or a reference, that the file does not give."""

@@ -22,6 +22,7 @@ def read_sheet(table: Table, mission: Mission) -> None:
         raise InputError(
             f"The column '{odd[0]}' does not say its unit or meaning. Name it height_m, height_ft, speed_ms or hold_s."
         )
+    mission.for_an_autopilot = litchi
     lat, lon = table.find(*LATITUDES), table.find(*LONGITUDES)
     height = table.find("altitude_m", "altitude_ft") if litchi else table.find("height_m", "height_ft")
     scale = FEET if height is not None and table.columns[height].endswith("ft") else 1.0
