@@ -15,7 +15,8 @@ from typer import Option
 
 from uspace_risk.population.synthetic import synthetic_city
 from uspace_risk.region import Region
-from uspace_services.cli.options import RegionOptions, grouped
+from uspace_services.cli.options import grouped
+from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.serving import Host, load_settings, run_process
 from uspace_services.cli.terminal import out, plain, progress
 

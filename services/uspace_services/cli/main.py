@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from uspace_risk.errors import InputError, UspaceRiskError
-from uspace_services.cli import demo, offline, planning, records, regions, replay, serving
+from uspace_services.cli import demo, offline, planning, records, regions, replay, serving, zones
 from uspace_services.cli.terminal import BAD_INPUT, FAILED, announce_compiling, err, out, plain
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,7 +18,7 @@ for tool in (planning.route, planning.population, planning.rate_map, planning.hu
     app.command(rich_help_panel="Planning")(tool)
 for group in (
     regions.region,
-    regions.zone,
+    zones.zone,
     records.ledger,
     records.keys,
     records.audit,

@@ -18,7 +18,9 @@ from uspace_risk.formats.geotiff import write_individual_risk
 from uspace_risk.formats.outlines import volumes_geojson, volumes_kml
 from uspace_risk.formats.text import naming
 from uspace_risk.routing.routes import Router
-from uspace_services.cli.options import Json, PlanOptions, RegionOptions, export, grouped
+from uspace_services.cli.options import Json, grouped
+from uspace_services.cli.plan_options import PlanOptions, export
+from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import REJECTED, err, out, print_json, progress, write_file, writing
 from uspace_services.cli.verdict import print_verdict
 

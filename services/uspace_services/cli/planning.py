@@ -20,7 +20,10 @@ from uspace_risk.formats.text import naming, read_bytes
 from uspace_risk.geo.grid import Window
 from uspace_risk.hazard.rate_map import RateMap
 from uspace_risk.routing.routes import find_routes
-from uspace_services.cli.options import Json, MapOptions, PlanOptions, RegionOptions, export, grouped
+from uspace_services.cli.map_options import MapOptions
+from uspace_services.cli.options import Json, grouped
+from uspace_services.cli.plan_options import PlanOptions, export
+from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import (
     REJECTED,
     err,

@@ -1,22 +1,22 @@
-"""Managing regions and zones, through a running service."""
+"""Managing regions, through a running service."""
 
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
-from typer import Argument, Option, Typer
+from typer import Argument, Typer
 
 from uspace_risk.domain.air_traffic import AirTraffic
 from uspace_risk.domain.registry import Registry
-from uspace_risk.domain.zone import ZoneKind
 from uspace_risk.formats.documents import load_document, load_policy
 from uspace_risk.formats.text import read_bytes
-from uspace_services.cli.options import Json, MapOptions, ServiceOptions, grouped, parse_geoid, parse_layer
-from uspace_services.cli.terminal import out, print_json, print_table, write_file
+from uspace_services.cli.map_options import MapOptions
+from uspace_services.cli.options import Json, ServiceOptions, grouped
+from uspace_services.cli.region_options import parse_geoid, parse_layer
+from uspace_services.cli.terminal import out, print_json, print_table
 
 region = Typer(name="region", no_args_is_help=True, help="Regions, with their maps and policies.")
-zone = Typer(name="zone", no_args_is_help=True, help="Zones, and how they stand.")
 
 _MAX_MAP_BYTES = 512 * 2**20
 File = Annotated[Path, Argument()]
@@ -117,93 +117,3 @@ def attach(
         change(service, "PUT", f"/{kind}", json=document.to_dict())
     else:
         _upload(service, f"/{kind}", Path(source), {})
-
-
-@zone.command("put")
-@grouped
-def put_zones(
-    file: File,
-    service: ServiceOptions,
-    zone_kind: Annotated[ZoneKind | None, Option(metavar="KIND", help="What plain GeoJSON or KML zones are.")] = None,
-) -> None:
-    """Draw or replace the zones in a file, all in one version."""
-    change(service, "POST", "/zones", content=read_bytes(file), params={"kind": zone_kind} if zone_kind else {})
-
-
-@zone.command("delete")
-@grouped
-def delete_zone(zone_id: str, service: ServiceOptions) -> None:
-    """Remove a zone. Its flights stay on the ledger, and those that have flown keep its people."""
-    change(service, "DELETE", f"/zones/{quote(zone_id, safe='')}")
-
-
-@zone.command("correct")
-@grouped
-def correct_past(
-    zone_ids: Annotated[list[str], Argument(help="Assemblies, controlled ground areas or map corrections.")],
-    start: Annotated[str, Option(help="Flights from this time, such as 2027-03-01T00:00:00Z.")],
-    end: Annotated[str, Option(help="Flights until this time.")],
-    reason: Annotated[str, Option(help="For the audit log.")],
-    service: ServiceOptions,
-) -> None:
-    """Count flown flights again, with these zones as they are now. A zone that is deleted was never there."""
-    with service.client() as client:
-        asked = {"zones": zone_ids, "start": start, "end": end, "reason": reason}
-        done = client.command("POST", f"{service.path}/risk/corrections", "corrected", json=asked)
-    out.print(
-        f"{done['flights']:,} flights changed. The year's collective risk went from "
-        f"{done['collective_risk_before']:.3g} to {done['collective_risk']:.3g}."
-    )
-
-
-@zone.command("list")
-@grouped
-def list_zones(service: ServiceOptions, as_json: Json = False) -> None:
-    """Each zone's use of its budgets, and when it will be full. Other kinds of zone follow."""
-    with service.client() as client:
-        standings = list(client.pages(f"{service.path}/risk/zones", {}))
-        features = client.request("GET", f"{service.path}/zones").json()["features"]
-    if as_json:
-        print_json({"standings": standings, "zones": features})
-        return
-    rows: list[tuple[object, ...]] = [
-        (
-            s["zone_id"],
-            s["kind"],
-            f"{s['flights']:,}",
-            f"{s['collective_risk']:.2e} ({s['collective_risk'] / s['collective_risk_limit']:.0%})",
-            f"{s['limited_individual_risk']:.2e} ({s['limited_individual_risk'] / limit:.0%})"
-            if (limit := s["individual_risk_limit"])
-            else "no limit",
-            min(
-                filter(
-                    None,
-                    (s["forecast"]["collective_limit_reached"], s["forecast"]["individual_limit_reached"]),
-                ),
-                default="not at this pace",
-            ),
-        )
-        for s in standings
-    ]
-    listed = {s["zone_id"] for s in standings}
-    rows += [(f["id"], f["properties"]["kind"]) for f in features if f["id"] not in listed]
-    print_table(("Zone", "Kind", "Flights", "Collective risk", "Individual risk", "Full on"), rows)
-
-
-@zone.command("export")
-@grouped
-def export(
-    what: Annotated[Literal["map", "contours", "standings", "history", "fn", "operators"], Argument()],
-    file: Annotated[Path, Argument(help="GeoTIFF for the map, GeoJSON for contours, and otherwise CSV.")],
-    service: ServiceOptions,
-    zone_id: Annotated[str, Option("--zone", help="Default: the whole region.")] = "region",
-    by: Annotated[Literal["day", "week"], Option(help="For the history.")] = "day",
-) -> None:
-    """Write the year's risk to a file."""
-    paths = {"map": "map.tif", "contours": "contours", "standings": "zones"}
-    path = paths.get(what, f"zones/{quote(zone_id, safe='')}/{what}")
-    with service.client() as client:
-        reply = client.request(
-            "GET", f"{service.path}/risk/{path}", params={"zone": zone_id, "by": by, "format": "csv"}
-        )
-    write_file(file, reply.content)

@@ -14,7 +14,8 @@ from typer import Argument, Option
 
 from uspace_risk.errors import InputError
 from uspace_risk.region import Region
-from uspace_services.cli.options import RegionOptions, grouped
+from uspace_services.cli.options import grouped
+from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import err, out
 
 if TYPE_CHECKING:

@@ -28,9 +28,10 @@ from uspace_services.gateway.routes import (
     reports,
     risk,
     webhooks,
+    zones,
 )
 
-_ROUTES = (flights, live, planning, reports, maps, risk, regions, attachments, alerts, webhooks, keys)
+_ROUTES = (flights, live, planning, reports, maps, risk, regions, zones, attachments, alerts, webhooks, keys)
 _HEADERS = ((b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"no-referrer"))
 
 

@@ -1,4 +1,4 @@
-"""Regions: their policies, zones and maps. Every change makes a new version."""
+"""Regions: their policies and maps. Every change makes a new version."""
 
 import asyncio
 from collections.abc import Callable
@@ -16,10 +16,7 @@ from uspace_risk.domain.base import Record, Slug, Text
 from uspace_risk.domain.hours import DAYS, Day, Hours
 from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.result import Location
-from uspace_risk.domain.zone import Zone, ZoneKind
-from uspace_risk.errors import InputError
 from uspace_risk.formats.tables import numbers
-from uspace_risk.formats.zones import read_zones, within_reach
 from uspace_risk.geo.grid import Grid
 from uspace_risk.population.files import load_population, load_unsheltered
 from uspace_risk.population.importing import Nodata, Unit
@@ -27,11 +24,7 @@ from uspace_risk.population.map import MapInfo, PopulationMap
 from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import (
     FILE_BODY,
-    MAX_ZONES_BYTES,
     json_body,
-    json_in,
-    parsed,
-    read_body,
     read_document,
     uploaded,
 )
@@ -40,14 +33,12 @@ from uspace_services.gateway.context import (
     Anyone,
     Authority,
     Gateway,
-    Id,
     Overseer,
     Parts,
     RegionName,
     json_response,
 )
 from uspace_services.gateway.paging import Page
-from uspace_services.gateway.problems import RefusedError
 
 router = APIRouter(prefix="/regions", tags=["regions"])
 
@@ -74,11 +65,6 @@ class VersionRow(Record):
     created_at: datetime
     actor: str
     config: RegionConfig
-
-
-class Zones(Record):
-    type: str = "FeatureCollection"
-    features: list[dict[str, Any]]
 
 
 CHANGES: dict[str, Any] = {"response_model": RegionVersion, "responses": PENDING}
@@ -233,53 +219,3 @@ async def put_unsheltered(request: Request, gateway: Parts, caller: Authority, n
 async def put_policy(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
     """Replace the policy. Fields that are left out take their defaults."""
     return await change_region(request, gateway, caller, name, policy=await read_document(request, Policy))
-
-
-@router.get("/{name}/zones")
-async def list_zones(gateway: Parts, _: Anyone, name: RegionName) -> Zones:
-    """A GeoJSON FeatureCollection."""
-    return Zones(
-        features=[zone.model_dump(mode="json", exclude_none=True) for zone in (await gateway.region(name)).zones]
-    )
-
-
-@router.post("/{name}/zones", **CHANGES, openapi_extra=FILE_BODY)
-async def put_zones(
-    request: Request,
-    gateway: Parts,
-    caller: Authority,
-    name: RegionName,
-    kind: Annotated[ZoneKind | None, Query(description="What plain GeoJSON or KML zones are")] = None,
-) -> Response:
-    """Draw or replace a file's zones in one version: our own GeoJSON, ED-269, ED-318, plain GeoJSON or KML."""
-    grid, body = (await gateway.region(name)).grid, await read_body(request, MAX_ZONES_BYTES)
-    zones = await gateway.unpack(lambda: within_reach(read_zones(body, kind), grid))
-    return await change_region(request, gateway, caller, name, put_zones=zones)
-
-
-@router.put("/{name}/zones/{id}", **CHANGES, openapi_extra=json_body(Zone))
-async def put_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
-    """Draw or replace a zone. The body needs no `id`.
-
-    A budget shows its past year as soon as this returns. Flights that have flown keep the people who were under them.
-    """
-
-    def zone_in(body: bytes) -> Zone:
-        feature = json_in(body)
-        if isinstance(feature, dict) and str(feature.get("id", id)) != id:
-            raise InputError.about("id", "differs from the one in the address; remove it")
-        return Zone.parse(
-            {k: v for k, v in feature.items() if v is not None} | {"id": id} if isinstance(feature, dict) else feature
-        )
-
-    return await change_region(
-        request, gateway, caller, name, put_zones=[await parsed(await read_body(request), zone_in)]
-    )
-
-
-@router.delete("/{name}/zones/{id}", **CHANGES)
-async def delete_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
-    """Its flights stay on the ledger, and those that have flown keep its people."""
-    if id not in (await gateway.region(name)).shapes:
-        raise RefusedError(404, f"The region has no zone '{id}'.")
-    return await change_region(request, gateway, caller, name, delete_zones=[id])

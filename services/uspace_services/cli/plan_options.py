@@ -1,0 +1,59 @@
+"""How a plan or a mission file is read, and how a route is saved."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from uspace_risk.domain.plan import HeightReference, Plan
+from uspace_risk.domain.registry import Registry
+from uspace_risk.errors import InputError
+from uspace_risk.formats.documents import load_document, load_plan
+from uspace_risk.formats.missions.export import RouteFormat, export_route
+from uspace_risk.region import Region
+from uspace_services.cli.region_options import RegionOptions
+from uspace_services.cli.terminal import write_file
+
+_MISSION = "What a mission file lacks"
+
+
+@dataclass
+class PlanOptions:
+    template: Annotated[
+        Path | None, Option(help="A plan that supplies the aircraft and the rest.", rich_help_panel=_MISSION)
+    ] = None
+    height: Annotated[float | None, Option(help="In metres.", rich_help_panel=_MISSION)] = None
+    height_reference: Annotated[
+        HeightReference | None, Option(help="What heights are above.", rich_help_panel=_MISSION)
+    ] = None
+    speed: Annotated[float | None, Option(help="In m/s.", rich_help_panel=_MISSION)] = None
+    return_height: Annotated[
+        float | None, Option(help="Of a return to launch, in metres.", rich_help_panel=_MISSION)
+    ] = None
+    select: Annotated[str | None, Option(help="One route's name or number.", rich_help_panel=_MISSION)] = None
+    start: Annotated[str | None, Option(help="Such as 2027-03-01T09:30:00Z.", rich_help_panel=_MISSION)] = None
+    end: Annotated[str | None, Option(help="For an area.", rich_help_panel=_MISSION)] = None
+
+    def load(self, path: Path, where: RegionOptions | None = None) -> Plan:
+        return load_plan(
+            path,
+            self.template,
+            aircraft=load_document(where.registry, Registry).aircraft if where and where.registry else None,
+            height_m=self.height,
+            height_reference=self.height_reference,
+            speed_ms=self.speed,
+            return_height_m=self.return_height,
+            select=self.select,
+            start=self.start,
+            end=self.end,
+        )
+
+
+def export(plan: Plan, path: Path, region: Region) -> None:
+    forms: dict[str, RouteFormat | None] = {".json": None, ".plan": "plan", ".kml": "kml", ".geojson": "geojson"}
+    if path.suffix.lower() not in forms:
+        raise InputError(f"{path.name} must end in one of {', '.join(forms)}.")
+    form = forms[path.suffix.lower()]
+    write_file(path, export_route(plan, form, region.heights) if form else json.dumps(plan.to_dict(), indent=2))

@@ -1,0 +1,127 @@
+"""A region from files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from uspace_risk.air.intensity import IntensityMap
+from uspace_risk.domain.air_traffic import AirTraffic
+from uspace_risk.domain.hours import Hours
+from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.policy import Policy
+from uspace_risk.domain.registry import Registry
+from uspace_risk.errors import InputError
+from uspace_risk.formats.documents import load_document, load_policy
+from uspace_risk.formats.surfaces import load_surface
+from uspace_risk.formats.text import read_bytes
+from uspace_risk.geo.heights import MAX_GEOID_M, Heights
+from uspace_risk.population.descriptors import DENSITY_BELOW, Descriptor, described_population
+from uspace_risk.population.files import load_unsheltered
+from uspace_risk.population.map import PopulationMap
+from uspace_risk.region import PopulationLayer, Region
+from uspace_services.cli.map_options import MAP_PANEL, MapOptions
+from uspace_services.cli.zone_options import ZoneOptions
+
+_REGION = "The region"
+
+
+@dataclass
+class RegionOptions(ZoneOptions, MapOptions):
+    population: Annotated[
+        list[Path] | None, Option(help="A population map. Repeat for its tiles.", rich_help_panel=MAP_PANEL)
+    ] = None
+    ground: Annotated[
+        Descriptor | None,
+        Option(
+            help=f"With no map, Annex F's description: {', '.join(DENSITY_BELOW)}.",
+            metavar="WORDS",
+            rich_help_panel=MAP_PANEL,
+        ),
+    ] = None
+    layer: Annotated[
+        list[str] | None,
+        Option(
+            help="A map for some hours, such as day.tif@08:00-18:00@Europe/Berlin@mon,tue.",
+            metavar="FILE@HOURS",
+            rich_help_panel=MAP_PANEL,
+        ),
+    ] = None
+    unsheltered: Annotated[
+        Path | None, Option(help="A GeoTIFF of the share of people without shelter.", rich_help_panel=MAP_PANEL)
+    ] = None
+    policy: Annotated[Path | None, Option(help="A policy in TOML.", rich_help_panel=_REGION)] = None
+    terrain: Annotated[Path | None, Option(help="A raster of the ground above sea level.", rich_help_panel=_REGION)] = (
+        None
+    )
+    geoid: Annotated[
+        str | None, Option(metavar="FILE|METRES", help="Sea level above the ellipsoid.", rich_help_panel=_REGION)
+    ] = None
+    registry: Annotated[
+        Path | None, Option(help="Aircraft and operators, in JSON or TOML.", rich_help_panel=_REGION)
+    ] = None
+    air_traffic: Annotated[
+        Path | None, Option(help="Crewed traffic by type, in JSON or TOML.", rich_help_panel=_REGION)
+    ] = None
+    air_intensity: Annotated[Path | None, Option(help="A map that `air-map` made.", rich_help_panel=_REGION)] = None
+
+    def load_policy(self) -> Policy:
+        return load_policy(self.policy) if self.policy else Policy()
+
+    def region(self, near: Plan | None = None, otherwise: Callable[[], PopulationMap] | None = None) -> Region:
+        policy = self.load_policy()
+        if self.population and not self.ground:
+            population = self.read(self.population, near=near)
+        elif self.ground and near and not self.population:
+            place = near.places[0]
+            population = described_population(self.ground, place.lat, place.lon)
+        elif otherwise and not self.ground:
+            population = otherwise()
+        else:
+            raise InputError(
+                "Give a population map with --population FILE"
+                + (", or else describe the ground with --ground." if near else ".")
+            )
+        layers = [
+            PopulationLayer(self.read([path], population.grid, near), hours)
+            for path, hours in map(parse_layer, self.layer or ())
+        ]
+        unsheltered = load_unsheltered(self.unsheltered, population.grid) if self.unsheltered else None
+        geoid = parse_geoid(self.geoid) if self.geoid else None
+        return Region(
+            population,
+            policy,
+            self.read_zones(population),
+            layers,
+            unsheltered,
+            Heights(
+                load_surface(self.terrain, population) if self.terrain else None,
+                load_surface(geoid, population) if isinstance(geoid, Path) else geoid,
+            ),
+            load_document(self.registry, Registry) if self.registry else None,
+            load_document(self.air_traffic, AirTraffic) if self.air_traffic else None,
+            IntensityMap.from_bytes(read_bytes(self.air_intensity)) if self.air_intensity else None,
+        )
+
+
+def parse_geoid(text: str) -> Path | float:
+    try:
+        offset = float(text)
+    except ValueError:
+        return Path(text)
+    if not abs(offset) <= MAX_GEOID_M:
+        raise InputError(f"--geoid is at most {MAX_GEOID_M:g} m either way.")
+    return offset
+
+
+def parse_layer(text: str) -> tuple[Path, Hours]:
+    path, *parts = text.split("@")
+    if len(parts) not in (2, 3) or "-" not in parts[0]:
+        raise InputError(
+            "Write a layer as FILE@START-END@TIME_ZONE[@DAYS], such as day.tif@08:00-18:00@Europe/Berlin@sat,sun."
+        )
+    start, _, end = parts[0].partition("-")
+    days = {"days": parts[2].lower().split(",")} if len(parts) == 3 else {}
+    return Path(path), Hours.parse({"start": start, "end": end, "time_zone": parts[1], **days})
