@@ -1,12 +1,14 @@
 """The dashboard in Chromium, against the running service."""
 
 import json
+import math
 import re
 from datetime import timedelta
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.risk.test_full_places import AWAY, RESCUE, TAIL
 from tests.services.test_live import aside, take_off
 from tests.support.browser import chromium, dashboard
 from tests.support.plans import QUAD, at, even, feature, fields, mapped, point_hazard, write_raster
@@ -95,6 +97,31 @@ def test_an_authority_draws_a_zone_and_sees_its_year(browser, service):
         page.get_by_role("button", name="Save").click()
         expect(page.locator("#panel")).to_contain_text("mode monitor")
         assert service.get(f"{REGION}/risk/zones/old-town")["collective_risk_limit"] == 2e-8
+
+
+def test_the_zone_that_a_full_hub_needs_is_accepted_from_its_alert(browser, start):
+    with start(even(individual_risk_limit=2e-7)) as api:
+        for n in range(7):
+            way = (0, 0, 0), (0, 0), (500 * math.cos(n), 500 * math.sin(n)), (0, 0), (0, 0, 0)
+            last = api.client.submit(fields(*way, id=str(n)))
+        assert last.decision == "rejected"
+        with dashboard(browser, api.url, KEY) as page:
+            page.goto("/#/alerts")
+            page.get_by_role("button", name="Accept the zone").click()
+            expect(page.get_by_role("button", name="Accept the zone")).to_have_count(0)
+            assert api.client.submit(fields(*way, id="again")).decision == "approved"
+            page.goto("/#/flights/authority/again")
+            expect(page.locator("#panel")).to_contain_text("Worst rate an hour")
+
+
+def test_the_page_of_a_full_place_says_what_negligible_flights_have_added(browser, start):
+    with start(even(10)) as api:
+        api.client.submit(RESCUE)
+        assert api.client.submit(AWAY.model_copy(update={"id": "away"})).decision == "approved"
+        assert api.get(f"{REGION}/risk/zones/region")["negligible_overshoot"] == pytest.approx(TAIL / 1e-6, rel=0.05)
+        with dashboard(browser, api.url, KEY) as page:
+            page.goto("/#/zones/region")
+            expect(page.locator("#panel")).to_contain_text("next to nothing are still taken")
 
 
 def test_flights_are_paged_and_searched_and_one_shows_its_footprint_checks_and_report(browser, service):
