@@ -48,7 +48,7 @@ def set_out(plan: Plan, region: Region, now: datetime | None = None, wind: Wind 
     if policy.airborne_ends == "add" and (ends := path.airborne_ends):
         path = lay_out(from_the_ground(grounded, path), region.grid, path.start)
         warnings.append(f"The plan {' and '.join(ends)} in the air, so the way from or to the ground was added.")
-    wind = wind or (None if policy.registry_binding else plan.wind) or policy.wind
+    wind = wind or policy.wind_for(plan.wind)
     unsheltered = _left_by_shelter(plan, path, wind, policy) if policy.shelter_factor else None
     ground = region.ground_for(path.start, path.end, plan.aircraft.mass_kg, unsheltered)
     modes, _ = failure_modes(plan.aircraft, plan.sail, policy.lethality)

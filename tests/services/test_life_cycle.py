@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from tests.services.test_flights import ONE_FLIGHT
+from tests.services.test_live import taken
 from tests.services.test_year import flight
-from tests.support.plans import QUAD, even, failed, feature, fields, write_raster, zone
+from tests.support.plans import QUAD, at, check, even, failed, feature, fields, mapped, states, write_raster, zone
 from tests.support.servers import eventually
 from tests.support.service import REGION
+from uspace_risk import Region
 from uspace_services.client import ApiError
 from uspace_services.ledger.repair import verify
 
@@ -126,6 +128,72 @@ def test_the_newest_wind_stands(service):
     assert "45 m/s" in told(service)[0][1]
     service.client.activate("flight", {"speed_ms": 4})
     assert told(service) == []
+
+
+@pytest.mark.parametrize("source", ["report", "policy"])
+@pytest.mark.parametrize("tracked", [True, False])
+def test_an_activated_flight_is_watched_and_booked_in_the_newest_wind(start, source, tracked):
+    away, towards = ({"speed_ms": 8, "from_deg": degrees} for degrees in (0, 180))
+    plan = fields((0, -20), (1500, -20), sail="IV", wind=None)
+    with start(Region(mapped(lambda east, north: 10 + 1500 * (north > 0)))) as api:
+        api.put("/policy", {"wind": away})
+        planned, fresh = api.client.submit(plan), api.client.assess(plan | {"wind": towards}).risk
+        assert fresh.expected_fatalities > 20 * planned.risk.expected_fatalities
+        api.client.activate("flight")
+        api.client.activate("flight", towards) if source == "report" else api.put("/policy", {"wind": towards})
+        api.settle()
+        if tracked:
+            api.client.send_states("flight", states(plan["route"], planned.start))
+            assert taken(api, 100)[50]["rate_per_hour"] == pytest.approx(fresh.rate_per_hour.peak, rel=0.1)
+        api.client.end("flight")
+        assert api.client.risk().collective_risk == pytest.approx(fresh.expected_fatalities, rel=0.02)
+        assert verify(api.records, "default").clean
+
+
+def test_a_route_cannot_be_activated_once_it_is_too_late_to_keep_its_time(service):
+    for name in ("in-time", "late"):
+        service.client.submit(fields((0, 0), (9000, 0), id=name))
+    service.clock.ahead = timedelta(seconds=270)
+    assert service.client.activate("in-time").state == "activated"
+    service.clock.ahead = timedelta(seconds=310)
+    with pytest.raises(ApiError, match="had to leave by"):
+        service.client.activate("late")
+    service.client.amend(fields((0, 0), (9000, 0), id="late"))
+    assert service.client.activate("late").state == "activated"
+
+
+def test_a_zone_that_needs_authorisation_is_told_to_the_flights_approved_before_it(service):
+    service.client.submit(fields(start=soon(service)))
+    service.put("/zones/ask", feature(100, -100, 200, 100, kind="authorisation_required"))
+    service.put("/policy", {"urban_density_per_km2": 200})
+    service.settle()
+    for view in (service.client.flight("flight"), service.client.activate("flight")):
+        assert sum("now meets the geozone 'ask'" in warning for warning in view.warnings) == 1
+
+
+def test_a_flight_that_a_budget_holds_back_is_released_when_others_are_cancelled(service):
+    for n in range(3):
+        service.client.submit(flight(n, start=soon(service)))
+    service.put("/policy", {"airborne_ends": "add", "collective_risk_limit": 2 * ONE_FLIGHT})
+    assert len(told(service)) == 3
+    for n in (1, 2):
+        service.client.cancel(str(n))
+    eventually(lambda: not told(service))
+
+
+def test_a_flight_that_overfills_two_pads_is_offered_a_zone_at_each(start):
+    way = (0, 0, 0), (0, 0), (1500, 0), (1500, 0, 0), (1500, 0), (0, 0), (0, 0, 0)
+    with start(even(individual_risk_limit=2e-7)) as api:
+        for n in range(8):
+            api.client.import_past_flight(fields(*way, id=str(n), start=soon(api, -86_400)))
+        api.put("/policy", {"individual_risk_limit": 3e-7})
+        refused = api.client.submit(fields(*way, id="refused"))
+        hub = check(refused, "individual_risk").hub_zone
+        assert sorted(one.lon for one in (hub, *hub.others)) == pytest.approx([at(x, 0)["lon"] for x in (0, 1500)])
+        assert f"and one of {hub.others[0].radius_m:g} m at" in check(refused, "individual_risk").message
+        for alert in api.alerts("hub_needs_zone", active=True):
+            api.client.command("POST", f"/v1/alerts/{alert['id']}/accept")
+        assert api.client.submit(fields(*way, id="again")).decision == "approved"
 
 
 def test_the_original_plan_is_refused_after_an_amendment_and_not_after_a_wind(service):

@@ -206,6 +206,21 @@ def test_an_emergency_is_an_alert_even_with_no_position_or_in_a_batch_that_is_re
         assert len(api.alerts("emergency", active=True)) == 2
 
 
+def test_an_emergency_is_an_alert_in_a_batch_of_the_wrong_shape(service):
+    shapes = {
+        "neighbour": lambda state: [{"id": "neighbour", "states": [state]}, {"id": None, "states": []}],
+        "no-list": lambda state: [{"id": "no-list", "states": state}],
+        "bare": lambda state: [{"id": "bare", **state}],
+        "one-flight": lambda state: {"id": "one-flight", "states": [state]},
+        "17": lambda state: [{"id": 17, "states": [state]}],
+        "one": lambda state: [{"id": "one", "states": [state | {"emergency": 1}]}],
+    }
+    for name, shape in shapes.items():
+        state = take_off(service, fields(id=name))[0] | {"emergency": True}
+        assert not service.http.post("/v1/telemetry", json={"flights": shape(state)}).json().get("accepted")
+        becomes(service, "contingent", name)
+
+
 def test_a_flight_waits_on_its_pad_leaves_early_and_is_booked_then(service):
     left = service.clock()
     plan = fields(start=(left + timedelta(seconds=280)).isoformat())

@@ -175,6 +175,20 @@ def test_silence_after_a_landing_that_is_not_the_last_is_an_alert():
     assert flight.send(standing(61, 100)).wait_until(110).raised == ["telemetry_lost"]
 
 
+@pytest.mark.parametrize("flight_plan", [plan((0, 0, 0), (0, 0), (1500, 0), (0, 0), (0, 0, 0), start=NOON), VOLUME])
+def test_a_hop_on_the_pad_is_not_the_flight(flight_plan):
+    hop = [state(s, 0, height_m=max(0, min(s, 20 - s))) for s in range(30)]
+    assert watched(flight_plan).send(hop).wait_until(45).raised == ["telemetry_lost"]
+
+
+@pytest.mark.parametrize(("status", "raised"), [("RemoteIDSystemFailure", ["remote_id_failure"]), ("Undeclared", [])])
+def test_an_aircraft_that_stays_where_it_stood_need_not_repeat_its_claim(status, raised):
+    stood = [f3411(s, "Ground" if s < -890 else status, 0, height_m=None, alt=48) for s in range(-900, -820)]
+    flight = watched(UP_AND_OVER).send(stood)
+    assert flight.raised == raised
+    assert "nonconformance" in flight.send(f3411(s, status, 0, height_m=None, alt=55) for s in (-820, -819)).raised
+
+
 def test_a_landing_off_the_route_is_a_deviation():
     flight = watched().send(on_plan(0, 20)).send(f3411(s, "Ground", 300, height_m=0, speed=0) for s in range(20, 25))
     assert flight.raised == ["nonconformance"]

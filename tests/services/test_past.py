@@ -106,6 +106,49 @@ def test_a_crowd_that_comes_and_goes_during_a_flight_was_under_it(service):
     assert verify(service.records, "default").clean
 
 
+def fly_and_wait(api, late_s, wait_s):
+    left = api.client.flight("1").start + timedelta(seconds=late_s)
+    api.client.send_states("1", states(flight(1)["route"], left))
+    api.clock.ahead += timedelta(seconds=wait_s)
+
+
+def test_a_crowd_that_only_the_late_flight_met_stays_under_it_when_it_is_deleted(service):
+    service.client.submit(flight(1))
+    service.client.activate("1")
+    service.clock.ahead = timedelta(seconds=210)
+    service.put("/zones/market", feature(650, -100, 850, 100, kind="assembly", people=40, start=hours(service, 0)))
+    fly_and_wait(service, 200, 900)
+    service.client.command("DELETE", f"{REGION}/zones/market")
+    assert service.client.end("1").flown.expected_fatalities == pytest.approx(ONE_FLIGHT + CROWD, rel=0.01)
+
+
+def test_a_clock_that_is_an_hour_behind_takes_no_crowd_away(service):
+    service.client.submit(flight(1))
+    service.client.activate("1")
+    service.put("/zones/market", feature(650, -100, 850, 100, kind="assembly", people=40, start=hours(service, -0.2)))
+    fly_and_wait(service, -3600, 100)
+    assert service.client.end("1").flown.expected_fatalities == pytest.approx(ONE_FLIGHT + CROWD, rel=0.01)
+    assert verify(service.records, "default").clean
+
+
+def test_a_map_correction_entered_just_before_take_off_counts(service):
+    service.client.submit(flight(1, start=hours(service, 0.05)))
+    service.client.activate("1")
+    service.put("/zones/estate", feature(*WHOLE, kind="map_correction", density_per_km2=300, reason="New"))
+    fly_and_wait(service, 0, 300)
+    assert service.client.end("1").flown.expected_fatalities == pytest.approx(3 * ONE_FLIGHT, rel=0.01)
+
+
+@pytest.mark.parametrize(("late_s", "expected"), [(0, 0), (1000, ONE_FLIGHT)])
+def test_controlled_ground_that_is_deleted_before_the_end_counts_if_the_flight_was_down(service, late_s, expected):
+    service.put("/zones/fence", feature(*WHOLE, kind="controlled_ground_area"))
+    service.client.submit(flight(1))
+    service.client.activate("1")
+    fly_and_wait(service, late_s, 900)
+    service.client.command("DELETE", f"{REGION}/zones/fence")
+    assert service.client.end("1").flown.expected_fatalities == pytest.approx(expected, rel=0.01, abs=1e-20)
+
+
 def test_a_booking_of_the_first_release_gets_its_zones_before_they_change(service):
     service.put("/zones/market", market(service, -24))
     service.client.import_past_flight(flight(1, start=hours(service, -24)))

@@ -43,6 +43,11 @@ def test_the_share_is_enforced_with_no_figure_and_the_authority_sees_it(market):
     assert "the same result" in cli("audit", "replay", "more", "--data", api.folder).stdout
 
 
+def test_a_plan_that_is_rejected_anyway_gets_no_verdict_on_the_share(market):
+    _, _, beta = market
+    assert failed(beta.client.submit(flight("probe", sail="I"))) == {"sail"}
+
+
 def test_a_registry_that_ties_an_operator_to_one_ussp_shows_others_nothing(market):
     api, _, beta = market
     grant = {

@@ -1,7 +1,8 @@
 """Taking in telemetry. HTTP, the WebSocket and the USSPs' own topics all come through here."""
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -45,11 +46,14 @@ def not_in_the_air(state: str) -> str:
 
 async def take_batch(gateway: Gateway, caller: Caller, body: bytes) -> Receipt:
     """`{"flights": [{"id": …, "states": […]}]}`, or one such flight by itself."""
-    by_id, refused, emergencies = await parsed(body, _read_batch)
-    wanted = {"ussp": caller.ussp, "ids": [*by_id, *emergencies]}
-    rows = await gateway.runtime.read(lambda connection: connection.execute(_OWN, wanted).all())
-    await _announce_emergencies(gateway, (row.key for row in rows if row.id in emergencies and row.state in IN_THE_AIR))
-    known, by_key = {row.id: row for row in rows}, {}
+    try:
+        by_id, refused = await parsed(body, _read_batch)
+    except InputError:
+        await _rescue_emergencies(gateway, caller, body)
+        raise
+    if refused:
+        await _rescue_emergencies(gateway, caller, body, {one.id for one in refused})
+    known, by_key = {row.id: row for row in await _own_flights(gateway, caller, by_id)}, {}
     for name, states in by_id.items():
         if name not in known:
             refused.append(Refusal(id=name, status=404, detail=f"There is no flight '{name}'."))
@@ -85,6 +89,17 @@ async def forward(gateway: Gateway, caller: Caller, by_key: dict[str, list[State
     return count
 
 
+async def _own_flights(gateway: Gateway, caller: Caller, ids: Iterable[str]) -> Sequence[Any]:
+    wanted = {"ussp": caller.ussp, "ids": list(ids)}
+    return await gateway.runtime.read(lambda connection: connection.execute(_OWN, wanted).all())
+
+
+async def _rescue_emergencies(gateway: Gateway, caller: Caller, body: bytes, among: set[str] | None = None) -> None:
+    ids = [name for name in await parsed(body, _ids_in_an_emergency) if among is None or name in among]
+    rows = await _own_flights(gateway, caller, ids) if ids else []
+    await _announce_emergencies(gateway, (row.key for row in rows if row.state in IN_THE_AIR))
+
+
 async def _announce_emergencies(gateway: Gateway, keys: Iterable[str]) -> None:
     """States that are refused take no emergency with them."""
     if wanted := list(keys):
@@ -101,14 +116,26 @@ async def _announce(gateway: Gateway, by_key: dict[str, list[State]]) -> None:
     await gateway.runtime.announce("gateway", [TelemetryReceived(states=s, received_at=now) for s in shards.values()])
 
 
-def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal], set[str]]:
-    """The states by flight, the flights that are refused, and those among them that report an emergency."""
+def _ids_in_an_emergency(body: bytes) -> list[str]:
+    """Of a batch in any shape that is JSON."""
+    document = json_in(body)
+    entries = document.get("flights", document) if isinstance(document, dict) else document
+    found = []
+    for entry in entries if isinstance(entries, list) else [entries]:
+        if isinstance(entry, dict) and reports_emergency(entry):
+            with contextlib.suppress(ValidationError):
+                found.append(_IDS.validate_python(str(entry.get("id", ""))))
+    return found[:MAX_STATES]
+
+
+def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal]]:
+    """The states by flight, and the flights that are refused."""
     document = json_in(body)
     entries: Any = document.get("flights", [document]) if isinstance(document, dict) else None
     if not isinstance(entries, list) or not 0 < len(entries) <= MAX_STATES:
         raise InputError.about("flights", f"should be a list of 1 to {MAX_STATES:,} flights, each with id and states")
     by_id: defaultdict[str, list[State]] = defaultdict(list)
-    refused, emergencies, count = [], set(), 0
+    refused, count = [], 0
     for index, entry in enumerate(entries):
         try:
             name = _IDS.validate_python(entry.get("id") if isinstance(entry, dict) else None)
@@ -118,10 +145,8 @@ def _read_batch(body: bytes) -> tuple[dict[str, list[State]], list[Refusal], set
             states = states_in(entry)
         except InputError as error:
             refused.append(Refusal(id=name, status=422, detail=str(error)))
-            if reports_emergency(entry):
-                emergencies.add(name)
             continue
         by_id[name] += states
         if (count := count + len(states)) > MAX_STATES:
             raise InputError.about("flights", f"hold more than {MAX_STATES:,} states; send several batches")
-    return by_id, refused, emergencies
+    return by_id, refused

@@ -34,6 +34,8 @@ class Books:
     operators: set[str] = field(default_factory=set)
     """Those whose flights came or went."""
     removed_any: bool = False
+    made_room: bool = False
+    """A booking has gone, and none has taken its place."""
     after_commit: list[Callable[[], object]] = field(default_factory=list)
     _inserts: defaultdict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     _flights: defaultdict[tuple[str, ...], list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
@@ -72,6 +74,7 @@ class Books:
             entry = self.entry(key)
             self.ledger.remove(entry)
             self.record_removal(key, entry)
+            self.made_room = True
 
     def flight(self, key: str) -> Any:
         self.flush()

@@ -1,5 +1,6 @@
 """What an activation tells the operator."""
 
+import json
 from datetime import timedelta
 from typing import Any
 
@@ -17,9 +18,20 @@ def with_times(authorisation: Authorisation, result: Result) -> Authorisation:
     return authorisation.model_copy(update=times)
 
 
-def cleared_for_take_off(stored: dict[str, Any], result: Result, region: Region) -> Authorisation:
+def new_geozones(flight: Any, result: Result) -> list[str]:
+    """A note for each zone that restricts the flight without failing it, and that its approval did not list."""
+    listed = {zone["id"] for zone in json.loads(flight.result).get("geozones", ())}
+    return [
+        f"The flight now meets the geozone '{zone.name or zone.id}' ({zone.kind.replace('_', ' ')}), which its "
+        "approval did not list. Meet that zone's conditions, and amend the plan before it is activated."
+        for zone in result.geozones
+        if zone.id not in listed and zone.kind not in ("information", "prohibited")
+    ]
+
+
+def cleared_for_take_off(stored: dict[str, Any], result: Result, region: Region, news: list[str]) -> Authorisation:
     granted, heights = with_times(Authorisation(**stored), result), region.heights
-    notes = [f"The flight may leave the ground from {granted.takeoff_from:%Y-%m-%dT%H:%M:%SZ}."]
+    notes = [f"The flight may leave the ground from {granted.takeoff_from:%Y-%m-%dT%H:%M:%SZ}.", *news]
     if heights.terrain is None or heights.geoid is None:
         lacks = " or ".join(["terrain"] * (heights.terrain is None) + ["geoid"] * (heights.geoid is None))
         above = "sea level or the ellipsoid" if heights.terrain is None else "the ellipsoid"

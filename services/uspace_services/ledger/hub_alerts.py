@@ -12,7 +12,7 @@ from uspace_platform.store.keys import AUTHORITY
 from uspace_platform.tables import alerts
 from uspace_risk.cumulative.contours import people_in
 from uspace_risk.cumulative.hub_zone import as_feature, shape_of
-from uspace_risk.domain.result import Result
+from uspace_risk.domain.result import HubZone, Result
 from uspace_services.ledger.books import Books
 
 _SAME_HUB_M = 20.0
@@ -20,11 +20,17 @@ _SAME_HUB_M = 20.0
 
 def propose_hub_zone(books: Books, result: Result) -> None:
     """For a flight that nothing else refuses, and that would fit by itself. One hub has one alert."""
-    region, failed = books.ledger.region, result.failed_checks
+    failed = result.failed_checks
     hubs = [c.hub_zone for c in failed if c.hub_zone and isinstance(c.limit, float) and (c.own or 0) <= c.limit]
     if not hubs or len(hubs) < len(failed):
         return
-    hub = max(hubs, key=lambda one: one.radius_m)
+    widest = max(hubs, key=lambda one: one.radius_m)
+    for hub in (widest, *widest.others):
+        _propose(books, hub)
+
+
+def _propose(books: Books, hub: HubZone) -> None:
+    region = books.ledger.region
     shape = shape_of(hub, region.grid)
     for alert, centre in _open_alerts(books):
         if (away_m := centre.distance(shape.centroid)) <= max(_SAME_HUB_M, alert.value):

@@ -3,18 +3,13 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from uspace_platform.events import CancelRequested, ConformanceChanged, ContingencyDeclared, FlightFlown, PackedBooking
+from uspace_platform.events import CancelRequested, ConformanceChanged, ContingencyDeclared, FlightFlown
 from uspace_platform.models import IN_THE_AIR, Outcome
-from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, raise_alert
-from uspace_platform.store.flights import about_flight, view_of
-from uspace_risk.cumulative import people_under
-from uspace_risk.cumulative.tally import TAILS, fatalities
-from uspace_risk.domain.zone import REGION_ZONE
+from uspace_platform.store.flights import plan_of, view_of
 from uspace_risk.errors import CapacityError
 from uspace_services.ledger.books import Books
+from uspace_services.ledger.flown_bookings import book_as_flown
 from uspace_services.ledger.rechecks import tell_of_recheck
-
-_AS_PLANNED = 1.02
 
 
 def why_not_open(flight: Any, step: str, now: datetime) -> str | None:
@@ -33,6 +28,9 @@ def why_not_yet(flight: Any, revision: int, books: Books) -> str | None:
     earliest = flight.start_at - timedelta(seconds=books.ledger.region.policy.activation_lead_s)
     if books.work.now < earliest:
         return f"The flight can be activated from {earliest:%Y-%m-%dT%H:%MZ}. To fly sooner, amend its start."
+    latest = flight.start_at + timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
+    if books.work.now > latest and plan_of(flight).route:
+        return f"The flight had to leave by {latest:%Y-%m-%dT%H:%M:%SZ} to keep its time. Amend its start."
     return None
 
 
@@ -82,43 +80,9 @@ def on_flown(books: Books, event: FlightFlown) -> None:
     values, reason = {}, event.reason
     if event.booking and event.flown and flight.booking:
         try:
-            values = _book_as_flown(books, flight, event.booking)
+            values = book_as_flown(books, flight, event.booking)
             values["flown"] = event.flown.model_dump() | {"expected_fatalities": values["expected_fatalities"]}
         except CapacityError as error:
             reason = f"Ended, and the plan's booking stands. {error}"
     tell_of_recheck(books, flight, None)
     books.complete(event, Outcome(flight=books.change_flight(flight.key, event.actor, reason, state="ended", **values)))
-
-
-def _book_as_flown(books: Books, flight: Any, packed: PackedBooking) -> dict[str, Any]:
-    """Whatever the budgets say. Returns the flight's new columns."""
-    ledger, (row, old), span = books.ledger, books.booked(flight.booking), (packed.start, packed.end)
-    # It may have flown at another time than planned, over a crowd whose zone is gone by now.
-    crowds = [z for z in books.people_zones.as_they_were(flight.region, *span) if z.properties.kind == "assembly"]
-    so_far = [*books.people_zones.under(row, ledger.region), *crowds]
-    zones = people_under.while_flying(so_far, ledger.region.people_zones(*span))
-    entry = books.entry_over(packed.unpacked(), zones)
-    entry.tallies[REGION_ZONE][TAILS] = old.tallies[REGION_ZONE][TAILS]
-    ledger.add(entry)
-    ledger.remove(old)
-    books.record_removal(flight.booking, old)
-    for use in ledger.uses(entry):
-        if use.name == "individual_risk":
-            planned = old.booking.footprint.at(*use.point)
-        else:
-            planned = fatalities(old.tallies[use.budget.zone_id]) if use.budget.zone_id in old.tallies else 0.0
-        # An operator's share is no limit of the people below, and its figure is not its USSP's to see.
-        if use.is_over and use.own > _AS_PLANNED * planned and use.name != "operator_share":
-            message = (
-                f"Flight '{flight.id}' brought more risk than it was approved for. "
-                f"The {use.name.replace('_', ' ')} in {use.budget.label} is now {use.value:.3g}, past the limit "
-                f"of {use.limit:.4g}."
-            )
-            about = about_flight(flight) | {"zone_id": use.budget.zone_id, "value": use.value, "limit": use.limit}
-            raise_alert(books.work, type=FLOWN_PAST_LIMIT, severity="critical", message=message, **about)
-            break
-    return {
-        "booking": books.record_booking(flight.key, entry, packed.footprint, zones),
-        "end_at": packed.end,
-        "expected_fatalities": fatalities(entry.tallies[REGION_ZONE]),
-    }

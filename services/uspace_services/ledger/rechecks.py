@@ -71,22 +71,37 @@ def request_rechecks(
 
     for flight in books.work.connection.execute(unfinished).all():
         if everywhere or is_touched(flight):
-            # A wind that refused an activation does not withdraw the flight, which may wait for a better one.
-            wind = {"wind": flight.reported_wind} if flight.state in IN_THE_AIR and flight.reported_wind else {}
-            event = FlightSubmitted(
-                request=new_id(),
-                region=flight.region,
-                ussp=flight.ussp,
-                actor=actor,
-                purpose="recheck",
-                flight=flight.key,
-                revision=flight.revision,
-                plan=json.loads(flight.plan) | wind,
-                now=flight.requested_at,
-                granted=flight.authorisation["deviation_thresholds"],
-            )
-            books.insert(requests, request_row(event, "ledger", now, records.settings.resend_after_s))
-            books.work.emit(event)
+            _request_recheck(books, records, actor, flight)
+
+
+def recheck_those_held_back(books: Books, records: Records) -> None:
+    """The flights that a budget keeps on the ground, once there may be room."""
+    c = alerts.c
+    told = select(c.id).where(
+        c.type == RECHECK_FAILED, c.cleared_at.is_(None), c.flight_id == flights.c.id, c.ussp == flights.c.ussp
+    )
+    waiting = flights.c.region == books.stored.name, flights.c.state == "approved", is_still_to_fly(books.work.now)
+    for flight in books.work.connection.execute(WITH_DECISION.where(*waiting, told.exists())).all():
+        _request_recheck(books, records, "ledger", flight)
+
+
+def _request_recheck(books: Books, records: Records, actor: str, flight: Any) -> None:
+    # A wind that refused an activation does not withdraw the flight, which may wait for a better one.
+    wind = {"wind": flight.reported_wind} if flight.state in IN_THE_AIR and flight.reported_wind else {}
+    event = FlightSubmitted(
+        request=new_id(),
+        region=flight.region,
+        ussp=flight.ussp,
+        actor=actor,
+        purpose="recheck",
+        flight=flight.key,
+        revision=flight.revision,
+        plan=json.loads(flight.plan) | wind,
+        now=flight.requested_at,
+        granted=flight.authorisation["deviation_thresholds"],
+    )
+    books.insert(requests, request_row(event, "ledger", books.work.now, records.settings.resend_after_s))
+    books.work.emit(event)
 
 
 def reasons_of(result: Result) -> str:

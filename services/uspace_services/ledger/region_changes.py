@@ -72,6 +72,8 @@ def _zones_after_a_change(flight: Any, so_far: Sequence[Zone], new: Sequence[Zon
     tolerance = timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
     if flight.state not in IN_THE_AIR:
         return new if now <= flight.end_at + tolerance else so_far
+    if now > flight.end_at + tolerance:  # it should be down, and its end will show whether it was
+        return people_under.while_flying(so_far, [*so_far, *new])
     return new if now < flight.start_at - tolerance else people_under.while_flying(so_far, new)
 
 

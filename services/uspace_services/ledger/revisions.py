@@ -1,5 +1,6 @@
 """A flight that is approved already is judged again: for an amendment, its activation, or a change to its region."""
 
+import contextlib
 import json
 from typing import Any
 
@@ -7,8 +8,10 @@ from uspace_platform.events import FlightAssessed, FlightSubmitted
 from uspace_platform.models import IN_THE_AIR, Outcome
 from uspace_platform.store.flights import view_of
 from uspace_risk.domain.result import Result
+from uspace_risk.errors import CapacityError
 from uspace_services.ledger.books import Books
-from uspace_services.ledger.clearance import cleared_for_take_off
+from uspace_services.ledger.clearance import cleared_for_take_off, new_geozones
+from uspace_services.ledger.flown_bookings import book_if_worse
 from uspace_services.ledger.judging import in_force, judge, judge_alone, record_decision
 from uspace_services.ledger.lifecycle import why_not_open, why_not_yet
 from uspace_services.ledger.rechecks import reasons_of, tell_of_recheck
@@ -56,7 +59,8 @@ def on_activation(books: Books, room: Room, event: FlightAssessed) -> None:
         message += stands if event.reports_wind or flight.reported_wind else ""
         books.complete(event, Outcome(status="conflict", message=message, result=result))
         return
-    granted = cleared_for_take_off(values.get("authorisation") or flight.authorisation, result, books.ledger.region)
+    stored = values.get("authorisation") or flight.authorisation
+    granted = cleared_for_take_off(stored, result, books.ledger.region, new_geozones(flight, result))
     reason = " ".join(["Activated.", *granted.notes])
     values |= {"state": "activated", "authorisation": granted.model_dump(mode="json")}
     tell_of_recheck(books, flight, None)
@@ -76,7 +80,10 @@ def on_recheck(books: Books, room: Room, event: FlightAssessed) -> None:
     books.complete(event, None)
     if flight.revision != event.revision or not (is_open or flight.state in IN_THE_AIR):
         return  # a later plan was judged in the new version already
-    result, values = _keep_or_rebook(books, room, event, flight) if is_open else (judge_alone(books, event), {})
+    if is_open:
+        result, values = _keep_or_rebook(books, room, event, flight)
+    else:
+        result, values = _judge_in_the_air(books, event, flight), {}
     record_decision(books, event, result)
     if is_open and not event.result.approved:
         books.unbook(flight.booking)
@@ -84,8 +91,12 @@ def on_recheck(books: Books, room: Room, event: FlightAssessed) -> None:
         books.change_flight(flight.key, event.actor, reason, state="withdrawn", booking=None, decision=event.request)
         tell_of_recheck(books, flight, None)
         return
+    reasons = ["The region has changed, and the flight is booked anew."] if values else []
+    if unheard := [note for note in new_geozones(flight, result) if note not in flight.authorisation.get("notes", ())]:
+        granted = values.get("authorisation") or flight.authorisation
+        values["authorisation"] = granted | {"notes": [*granted.get("notes", ()), *unheard]}
     if values:
-        books.change_flight(flight.key, event.actor, "The region has changed, and the flight is booked anew.", **values)
+        books.change_flight(flight.key, event.actor, " ".join([*reasons, *unheard]), **values)
     tell_of_recheck(books, flight, result)
 
 
@@ -102,13 +113,20 @@ def _report_in_the_air(books: Books, event: FlightAssessed, flight: Any) -> None
     """Activating again changes nothing, but a wind that comes with it is not passed over."""
     outcome = Outcome(flight=view_of(flight))
     if event.reports_wind:
-        result = judge_alone(books, event)
+        result = _judge_in_the_air(books, event, flight)
         record_decision(books, event, result)
         tell_of_recheck(books, flight, result)
         if not result.approved:
             message = f"The flight is {flight.state} already, and does not pass in this wind. {reasons_of(result)}"
             outcome = Outcome(status="conflict", message=message, result=result)
     books.complete(event, outcome)
+
+
+def _judge_in_the_air(books: Books, event: FlightAssessed, flight: Any) -> Result:
+    if event.booking and flight.booking:
+        with contextlib.suppress(CapacityError):  # which fails the result too
+            book_if_worse(books, flight, event.booking)
+    return judge_alone(books, event)
 
 
 def _keep_or_rebook(books: Books, room: Room, event: FlightAssessed, flight: Any) -> tuple[Result, dict[str, Any]]:

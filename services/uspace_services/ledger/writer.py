@@ -34,7 +34,7 @@ from uspace_risk.cumulative.booking import YEAR
 from uspace_risk.errors import InputError
 from uspace_services.ledger import decisions, lifecycle, region_changes
 from uspace_services.ledger.books import Books
-from uspace_services.ledger.rechecks import alerts_outlived
+from uspace_services.ledger.rechecks import alerts_outlived, recheck_those_held_back
 from uspace_services.ledger.restating import record_restatement
 from uspace_services.ledger.room import Room
 from uspace_services.ledger.watch import Watch
@@ -53,6 +53,7 @@ class Writer:
         self._memory: tuple[StoredLedger, Watch, Room] | None = None
         self._lock = threading.RLock()
         self._checkpointed = time.monotonic()
+        self._made_room = False
 
     def handle(self, events: list[Event]) -> None:
         with self._lock, STAGE_SECONDS.labels("book").time():
@@ -70,6 +71,10 @@ class Writer:
             stored, watch, _ = self._loaded()
             self._expire()
             self._clear_outlived_alerts()
+            if self._made_room:
+                with self._transaction() as books:
+                    recheck_those_held_back(books, self._records)
+                self._made_room = False
             people = watch.contour_news(stored.ledger)
             quiet = time.monotonic() - self._checkpointed > _CHECKPOINT_AFTER_S and stored.sequence > stored.checkpoint
             if people is not None or quiet:
@@ -143,6 +148,7 @@ class Writer:
                     books.ledger.remove(entry)
                     books.record_removal(row.key, entry)
                     books.update_flight(row.flight, booking=None)
+                books.made_room = True
 
     @contextmanager
     def _transaction(self, *, checkpoint: bool = False) -> Iterator[Books]:
@@ -163,6 +169,7 @@ class Writer:
         except BaseException:
             self._memory = None
             raise
+        self._made_room |= books.made_room
         if books.removed_any:
             room.forget()
         for action in books.after_commit:

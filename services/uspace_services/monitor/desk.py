@@ -24,6 +24,7 @@ from uspace_platform.store.flights import WITH_DECISION
 from uspace_platform.store.requests import request_row
 from uspace_platform.tables import flights, requests, telemetry, tracks
 from uspace_platform.work import Work
+from uspace_risk.domain.plan import Wind
 from uspace_risk.errors import InputError
 from uspace_risk.region import Region
 from uspace_services.monitor.episodes import Became, Cleared, Raised
@@ -34,8 +35,10 @@ log = logging.getLogger(__name__)
 
 ABANDONED_AFTER_S = 1800.0  # of silence past the planned end
 _OBSERVERS_KEPT = 5000
-_TRACKS = select(tracks.c.flight, tracks.c.version, tracks.c.memory, tracks.c.ended_at).where(
-    tracks.c.flight.in_(bindparam("keys", expanding=True))
+_TRACKS = (
+    select(flights.c.key, flights.c.reported_wind, tracks.c.version, tracks.c.memory, tracks.c.ended_at)
+    .outerjoin(tracks, tracks.c.flight == flights.c.key)
+    .where(flights.c.key.in_(bindparam("keys", expanding=True)))
 )
 _SAVE = tracks.update().where(tracks.c.flight == bindparam("key"), tracks.c.version == bindparam("read_at"))
 _UNTRACKED = (
@@ -165,7 +168,7 @@ class Desk:
         records, wanted = self._records, sorted(set(keys))
         new = [key for key in wanted if key not in self._observers]
         with records.database.reading() as connection:
-            rows = {row.flight: row for row in connection.execute(_TRACKS, {"keys": wanted})}
+            rows = {row.key: row for row in connection.execute(_TRACKS, {"keys": wanted})}
             found = connection.execute(WITH_DECISION.where(flights.c.key.in_(new))).all() if new else []
         for flight in found:
             self._observers[flight.key] = Observer(flight, records.regions.load(flight.region, flight.region_version))
@@ -174,16 +177,11 @@ class Desk:
             if (observer := self._observers.get(key)) is None:
                 raise ValueError("there is no such flight")
             self._observers.move_to_end(key)
-            name, row = observer.about["region"], rows.get(key)
-            track = Track.model_validate_json(row.memory) if row else Track(heard_at=records.clock().timestamp())
-            held[key] = _Held(
-                key,
-                row.version if row else 0,
-                track,
-                observer,
-                records.regions.load(name, versions[name]),
-                row.ended_at if row else None,
-            )
+            name, row = observer.about["region"], rows[key]
+            observer.reported_wind = Wind.parse(row.reported_wind) if row.reported_wind else None
+            track = Track.model_validate_json(row.memory) if row.memory else Track(heard_at=records.clock().timestamp())
+            region = records.regions.load(name, versions[name])
+            held[key] = _Held(key, row.version or 0, track, observer, region, row.ended_at)
         while len(self._observers) > _OBSERVERS_KEPT:
             self._observers.popitem(last=False)
         return held

@@ -12,6 +12,7 @@ from uspace_platform.events import PackedBooking
 from uspace_platform.models import Flown, Observation, Thresholds
 from uspace_platform.store.flights import about_flight, plan_of
 from uspace_risk.arrays import Floats
+from uspace_risk.domain.plan import Wind
 from uspace_risk.domain.result import Result
 from uspace_risk.domain.telemetry import State
 from uspace_risk.errors import InputError
@@ -35,7 +36,7 @@ _NEEDED_FOR = {"takeoff": "terrain", "amsl": "terrain", "wgs84": "terrain or geo
 
 
 class Observer:
-    """Made once for a flight in the air, whose plan can no longer change."""
+    """Made once for a flight in the air. Of its plan, only the wind can still change."""
 
     def __init__(self, flight: Any, approved_in: Region) -> None:
         result = Result.model_validate_json(flight.result)
@@ -60,6 +61,7 @@ class Observer:
         self._expected_zones = {zone.id for zone in result.geozones}
         self.start, self.end = path.start.timestamp(), path.end.timestamp()
         self.max_speed_ms = self.setting.plan.aircraft.max_speed_ms
+        self.reported_wind: Wind | None = None
 
     def observe(self, state: State, track: Track, region: Region, received_at: float) -> Observation | None:
         """Brings the track forward. `region` is as it is now. None if the state shows no position."""
@@ -96,7 +98,14 @@ class Observer:
         if (path := flown_path(fixes, self._corridor, self.max_speed_ms, on_pad)) is None:
             return None
         ground = region.ground_for(path.start, path.end, setting.plan.aircraft.mass_kg, setting.unsheltered)
-        flight = fly_in(replace(setting, path=path, ground=ground), self._approved_in.policy)
+        # Nothing says in which part of the flight the wind changed.
+        flight = max(
+            (
+                fly_in(replace(setting, path=path, ground=ground, wind=wind), self._approved_in.policy)
+                for wind in dict.fromkeys([setting.wind, self._newest_wind(region)])
+            ),
+            key=lambda one: one.hazard.expected_fatalities,
+        )
         summary = Flown(
             expected_fatalities=flight.hazard.expected_fatalities,
             duration_s=path.duration_s,
@@ -104,6 +113,9 @@ class Observer:
             states=len(rows),
         )
         return PackedBooking.of(flight.booking), summary
+
+    def _newest_wind(self, region: Region) -> Wind:
+        return region.policy.wind_for(self.reported_wind or self.setting.plan.wind)
 
     def _sight(self, state: State, track: Track, region: Region, received_at: float) -> Sighting | None:
         """None for a position on another continent, which can only be a fault."""
@@ -131,7 +143,7 @@ class Observer:
         if on_pad and track.last and track.last.on_pad:
             arrived = track.last.arrived  # waiting does not finish a flight
         else:
-            arrived = on_pad and flown_s is not None and self._pads.is_arrival(fix, flown_s)
+            arrived = on_pad and flown_s is not None and self._pads.is_arrival(fix, flown_s, track.airborne_until(fix))
         return Sighting(
             fix=fix,
             observation=observation,
@@ -159,7 +171,7 @@ class Observer:
         height = fit.planned_height_m if math.isnan(fix.height_m) else max(0.0, fix.height_m)
         velocity = self._velocity(state, fix, before)
         ground = region.ground_for(state.time, state.time, setting.plan.aircraft.mass_kg, setting.unsheltered)
-        now = moment(setting.modes, setting.wind, ground, self._north, fix.x, fix.y, height, velocity)
+        now = moment(setting.modes, self._newest_wind(region), ground, self._north, fix.x, fix.y, height, velocity)
         lon, lat = region.grid.unproject(now.x, now.y)
         heading = math.degrees(self._north - math.atan2(velocity[1], velocity[0])) % 360
         return Observation(

@@ -35,6 +35,8 @@ class Track(Episodes):
     """Believed fixes some seconds apart, to measure the speed from."""
     rest: Rest | None = None
     left_ground_s: float | None = None
+    airborne_s: float = 0.0
+    """Up to `last`."""
     in_the_air: bool | None = None
     """Null until a state has shown either."""
 
@@ -44,6 +46,10 @@ class Track(Episodes):
         return next(
             (k for k in known if k and 0 < fix.seconds - k.seconds <= GAP_S and not is_jump(k, fix, max_speed_ms)), None
         )
+
+    def airborne_until(self, fix: Fix) -> float:
+        last = self.last
+        return self.airborne_s + (max(0.0, fix.seconds - last.fix.seconds) if last and not last.on_pad else 0.0)
 
     def take(self, sighting: Sighting, received_at: float, max_speed_ms: float) -> None:
         """Every state's findings are weighed. Only a new one that the aircraft could have reached is believed."""
@@ -156,6 +162,7 @@ class Track(Episodes):
         self._weigh(sighting, trust, received_at, max_speed_ms)
         if last and last.fix.seconds < fix.seconds:
             self.previous = last.fix
+        self.airborne_s = self.airborne_until(fix)
         self.last, self.suspect, self.doubted, self.late = sighting, None, 0, None
         self.in_the_air = not sighting.on_pad
         if sighting.on_pad:

@@ -20,10 +20,12 @@ def share_shown_to(
         return "figures"
     entry = region.registry.operators.get(operator or "") if region.registry else None
     if entry and entry.ussps:
-        return "verdict" if ussp in entry.ussps or (in_earnest and not region.policy.registry_binding) else "nothing"
+        if ussp in entry.ussps:
+            return "verdict"
+        return "if_decisive" if in_earnest and not region.policy.registry_binding else "nothing"
     c = flights.c
     booked = select(c.key).where(c.region == name, c.ussp == ussp, c.operator == operator, c.booking.is_not(None))
-    return "verdict" if in_earnest or connection.scalar(booked.limit(1)) else "nothing"
+    return "verdict" if connection.scalar(booked.limit(1)) else "if_decisive" if in_earnest else "nothing"
 
 
 def sole_ussp_of(connection: Connection, region: str, operator: str) -> str | None:

@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -16,6 +16,7 @@ from uspace_platform.database import insert_new
 from uspace_platform.store.regions import RegionStore
 from uspace_platform.tables import blobs, region_versions
 from uspace_risk.cumulative.booking import Booking
+from uspace_risk.cumulative.people_under import while_flying
 from uspace_risk.domain.base import content_digest
 from uspace_risk.domain.zone import Zone
 from uspace_risk.region import Region
@@ -50,11 +51,19 @@ class PeopleZoneStore:
             self._sets[name] = self._regions.zones_by_digest(json.loads(data))
         return self._sets[name]
 
-    def as_they_were(self, region: str, start: datetime, end: datetime) -> Sequence[Zone]:
-        """By the version of the region that was in force at the start."""
-        c = region_versions.c
-        version = self._connection.scalar(select(func.max(c.version)).where(c.region == region, c.created_at <= start))
-        return self._regions.load(region, version).people_zones(start, end) if version else ()
+    def as_they_were(
+        self, region: str, start: datetime, end: datetime, since: datetime | None = None
+    ) -> Sequence[Zone]:
+        """By every version of the region that was in force in that time, but none that was gone by `since`."""
+        c, since = region_versions.c, max(start, since or start)
+        first = self._connection.scalar(select(func.max(c.version)).where(c.region == region, c.created_at <= since))
+        later = select(c.version).where(c.region == region, c.created_at > since, c.created_at <= end)
+        zones = self._regions.load(region, first).people_zones(start, end) if first else ()
+        return reduce(
+            while_flying,
+            (self._regions.load(region, n).people_zones(start, end) for n in self._connection.scalars(later).all()),
+            list(zones),
+        )
 
     def region_with(self, region: Region, zones: Sequence[Zone], booking: Booking) -> Region:
         """The region's maps and policy, with these zones in place of its own."""

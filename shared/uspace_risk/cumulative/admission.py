@@ -8,7 +8,8 @@ from uspace_risk.domain.result import HubZone, Result
 from uspace_risk.domain.zone import REGION_ZONE
 
 # What the caller may learn of an operator's year: its figures, whether a flight fits in its share, or nothing.
-ShareShown = Literal["figures", "verdict", "nothing"]
+# A USSP that is not known to be the operator's gets the verdict only where it alone decides.
+ShareShown = Literal["figures", "verdict", "if_decisive", "nothing"]
 
 
 def with_budget_checks(
@@ -45,7 +46,8 @@ def with_budget_checks(
 def _lift_the_limit(hub: HubZone | None) -> str:
     if hub is None:
         return ""
+    others = "".join(f", and one of {other.radius_m:g} m at {other}," for other in hub.others).replace(",,", ",")
     return (
         f" If {hub} is a hub, the authority can lift the limit there: a land_use_restricted zone with a radius of "
-        f"{hub.radius_m:g} m would let the flight pass."
+        f"{hub.radius_m:g} m{others} would let the flight pass."
     )

@@ -20,18 +20,26 @@ from uspace_risk.hazard.footprint import Footprint
 from uspace_risk.sora.volumes import grown_by
 
 WIDEST_M = 1000.0
+_MOST_HUBS = 4  # of one flight
 # The zone takes in the ground that is half full, so that the next delivery does not need a larger one.
 _SHARES_OF_THE_LIMIT = (0.5, 1.0)
 
 
 def hub_zone_for(
-    use: Use, footprint: Footprint, stops: Sequence[Place], grid: RiskGrid, plane: Grid, restricted: BaseGeometry
+    use: Use,
+    footprint: Footprint,
+    stops: Sequence[Place],
+    grid: RiskGrid,
+    plane: Grid,
+    restricted: BaseGeometry,
+    hubs_left: int = _MOST_HUBS,
 ) -> HubZone | None:
     """A circle around one of the flight's stops that would let it pass, if there is one. The flight is on the grid."""
     if not stops:
         return None
     xs, ys = plane.project([stop.lon for stop in stops], [stop.lat for stop in stops])
-    x, y = min(zip(xs.tolist(), ys.tolist(), strict=True), key=lambda stop: math.dist(stop, use.point))
+    places = list(zip(xs.tolist(), ys.tolist(), strict=True))
+    x, y = min(places, key=lambda stop: math.dist(stop, use.point))
     if math.dist((x, y), use.point) > WIDEST_M:
         return None
     cell = CELL_M[0]
@@ -45,10 +53,17 @@ def hub_zone_for(
         patches, _ = ndimage.label(risk > share * use.limit, np.ones((3, 3)))
         full = patches[int(use.point[1] // cell) - window.row, int(use.point[0] // cell) - window.column]
         if full and (radius_m := cell * math.ceil(away_m[patches == full].max() / cell + 0.05)) <= WIDEST_M:
-            exempt = Cover(shapely.union_all([restricted, shapely.Point(x, y).buffer(radius_m)]))
-            left = grid.peak_under(footprint, use.budget.cover, exempt, use.limit, use.negligible)[0]
+            exempt = shapely.union_all([restricted, shapely.Point(x, y).buffer(radius_m)])
+            left = grid.peak_under(footprint, use.budget.cover, Cover(exempt), use.limit, use.negligible)[0]
             if left.risk <= use.limit:
                 return HubZone(**dict(plane.locate(x, y)), radius_m=radius_m)
+            others = [stop for stop, at in zip(stops, places, strict=True) if math.dist(at, (x, y)) > radius_m]
+            elsewhere = use._replace(point=(left.x, left.y))
+            if hubs_left > 1 and (
+                more := hub_zone_for(elsewhere, footprint, others, grid, plane, exempt, hubs_left - 1)
+            ):
+                rest = [more.model_copy(update={"others": []}), *more.others]
+                return HubZone(**dict(plane.locate(x, y)), radius_m=radius_m, others=rest)
     return None
 
 

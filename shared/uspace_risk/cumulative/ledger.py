@@ -156,6 +156,10 @@ class Ledger:
         keep = False
         try:
             uses = self.uses(entry, alone_in_its_share=share_shown == "nothing")
+            if share_shown == "if_decisive" and (
+                not result.approved or any(u.is_over and u.binds(special) for u in uses if u.name != "operator_share")
+            ):
+                uses, share_shown = self.uses(entry, alone_in_its_share=True), "nothing"
             result = with_budget_checks(result, uses, special, share_shown, room_returns, hub_zone)
             keep = book and result.approved
             if keep and (tails := [use.tail / use.limit for use in uses if use.tail and use.binds(special)]):

@@ -17,6 +17,14 @@ def while_flying(so_far: Zones, now: Zones) -> list[Zone]:
     return [*_of_kind(so_far, "map_correction"), *kept, *_crowds([*so_far, *now])]
 
 
+def as_flown(so_far: Zones, then: Zones, now: Zones) -> list[Zone]:
+    """For a flight that has ended, from what its booking had, what was there while it flew, and today's crowds."""
+    mapped = _of_kind(then, "map_correction")
+    return while_flying(
+        [*mapped, *(zone for zone in so_far if zone.properties.kind != "map_correction")], [*then, *_crowds(now)]
+    )
+
+
 def in_hindsight(then: Zones, now: Zones) -> list[Zone]:
     """For a flight that is reported long after, from the zones of its day and of today.
 

@@ -1,6 +1,7 @@
 """A flight plan."""
 
 import math
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -225,9 +226,10 @@ class Plan(Document):
 
     @property
     def stops(self) -> list[Place]:
-        """Where the aircraft lingers: a route's ends and holds, or the middles of circles."""
+        """Where the aircraft lingers: a route's ends, holds and descents on the spot, or the middles of circles."""
         ends = [*self.route[:1], *self.route[-1:], *(point for point in self.route if point.hold_s)]
-        return [*ends, *(volume.circle for volume in self.volumes if volume.circle)]
+        pads = [b for a, b in pairwise(self.route) if (a.lat, a.lon) == (b.lat, b.lon) and b.height_m < a.height_m]
+        return [*ends, *pads, *(volume.circle for volume in self.volumes if volume.circle)]
 
     @model_validator(mode="after")
     def _goes_somewhere(self) -> Self:

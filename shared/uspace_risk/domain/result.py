@@ -20,6 +20,8 @@ class HubZone(Location):
     """A circle that, as a zone of kind `land_use_restricted`, would make room for a flight."""
 
     radius_m: float
+    others: list["HubZone"] = []
+    """At the flight's other full stops, which need their zones too."""
 
 
 class Check(Record):

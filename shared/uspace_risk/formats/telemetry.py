@@ -59,7 +59,7 @@ def states_in(document: Any, most: int = MAX_STATES) -> list[State]:
 def reports_emergency(document: Any) -> bool:
     """Whether any of its states does, even if they cannot be read."""
     entries = _entries(document)
-    return isinstance(entries, list) and any(map(_is_emergency, entries))
+    return any(map(_is_emergency, entries if isinstance(entries, list) else [entries, document]))
 
 
 def _entries(document: Any) -> Any:
@@ -72,7 +72,8 @@ def _entries(document: Any) -> Any:
 
 def _is_emergency(entry: Any) -> bool:
     return isinstance(entry, dict) and (
-        entry.get("emergency") is True or entry.get("operational_status") == "Emergency"
+        str(entry.get("emergency")).lower() in ("true", "1", "1.0", "yes")
+        or str(entry.get("operational_status")).lower() == "emergency"
     )
 
 

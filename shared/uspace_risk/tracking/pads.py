@@ -15,6 +15,7 @@ _PAD_RADIUS_M = 30.0
 _WANDER_M = 15.0  # of a standing aircraft's position
 _STANDING_MS, _STANDING_CLIMB_MS = 3.0, 1.0
 _SHORTEST_FLIGHT_S = 10.0
+_LONGER_THAN_A_HOP_S = 120.0
 
 
 class Rest(NamedTuple):
@@ -62,9 +63,10 @@ class Pads:
     def include(self, fix: Fix) -> bool:
         return self._at_start(fix) or self._at_end(fix)
 
-    def is_arrival(self, fix: Fix, flown_s: float) -> bool:
-        """Whether a landing here, so long after leaving the ground, is the last that the plan has."""
-        return self._at_end(fix) and flown_s >= self._last_departure_s + _SHORTEST_FLIGHT_S
+    def is_arrival(self, fix: Fix, flown_s: float, airborne_s: float) -> bool:
+        """Whether a landing here is the plan's last, `flown_s` after first leaving the ground."""
+        is_a_hop = self._at_start(fix) and airborne_s < min(_LONGER_THAN_A_HOP_S, self._path.duration_s / 2)
+        return self._at_end(fix) and flown_s >= self._last_departure_s + _SHORTEST_FLIGHT_S and not is_a_hop
 
     def _at_start(self, fix: Fix) -> bool:
         return any(math.dist(pad, fix[1:3]) <= self._radius_m for pad in self._starts) or self._under_a_volume(fix)
@@ -85,7 +87,10 @@ def _is_low(state: State, fix: Fix, rest: Rest | None) -> bool:
     # A height that cannot be converted still shows a climb.
     if rest and rest.reported_height_m is not None and math.dist(rest[:2], fix[1:3]) <= 2 * _PAD_RADIUS_M:
         climb_m = 0.0 if state.height_m is None else state.height_m - rest.reported_height_m
-        return bool(state.on_ground) and climb_m <= 2 * _CLAIMED_GROUND_LEVEL_M
+        if state.on_ground:
+            return climb_m <= 2 * _CLAIMED_GROUND_LEVEL_M
+        # F3411 has one status, so an aircraft that reports a failure cannot also claim the ground.
+        return state.height_m is not None and not rest.left and abs(climb_m) <= GROUND_LEVEL_M
     return bool(state.on_ground)
 
 

@@ -1,0 +1,77 @@
+"""Replacing the booking of a flight that has left the ground. The budgets cannot refuse that."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+from uspace_platform.events import PackedBooking
+from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, raise_alert
+from uspace_platform.store.flights import about_flight
+from uspace_risk.cumulative import people_under
+from uspace_risk.cumulative.ledger import Entry
+from uspace_risk.cumulative.tally import TAILS, fatalities
+from uspace_risk.domain.zone import REGION_ZONE, Zone
+from uspace_services.ledger.books import Books
+
+_AS_PLANNED = 1.02
+
+
+def book_as_flown(books: Books, flight: Any, packed: PackedBooking) -> dict[str, Any]:
+    """Returns the flight's new columns."""
+    region, (row, old), stamped = books.ledger.region, books.booked(flight.booking), packed.unpacked()
+    so_far, bookings = books.people_zones.under(row, region), [stamped]
+    tolerance = timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
+    if stamped.end < flight.start_at - tolerance or stamped.start > flight.end_at + tolerance:
+        # Wholly outside its time. That may be the clock's fault, which must not take a crowd away.
+        bookings.append(replace(stamped, start=flight.start_at, end=flight.start_at + (stamped.end - stamped.start)))
+    counted = []
+    for booking in bookings:
+        span = booking.start, booking.end
+        then = books.people_zones.as_they_were(flight.region, *span, since=flight.requested_at)
+        zones = people_under.as_flown(so_far, then, region.people_zones(*span))
+        counted.append((books.entry_over(booking, zones), zones))
+    entry, zones = max(counted, key=lambda one: _fatalities(one[0]))
+    return _replace(books, flight, old, entry, packed, zones) | {"end_at": entry.booking.end}
+
+
+def book_if_worse(books: Books, flight: Any, packed: PackedBooking) -> None:
+    """For a flight in the air whose plan has been assessed again, as in a newer wind."""
+    row, old = books.booked(flight.booking)
+    zones = books.people_zones.under(row, books.ledger.region)
+    entry = books.entry_over(packed.unpacked(), zones)
+    if _fatalities(entry) > _AS_PLANNED * _fatalities(old):
+        books.update_flight(flight.key, **_replace(books, flight, old, entry, packed, zones))
+
+
+def _replace(
+    books: Books, flight: Any, old: Entry, entry: Entry, packed: PackedBooking, zones: Sequence[Zone]
+) -> dict[str, Any]:
+    ledger = books.ledger
+    entry.tallies[REGION_ZONE][TAILS] = old.tallies[REGION_ZONE][TAILS]
+    ledger.add(entry)
+    ledger.remove(old)
+    books.record_removal(flight.booking, old)
+    for use in ledger.uses(entry):
+        if use.name == "individual_risk":
+            planned = old.booking.footprint.at(*use.point)
+        else:
+            planned = fatalities(old.tallies[use.budget.zone_id]) if use.budget.zone_id in old.tallies else 0.0
+        # An operator's share is no limit of the people below, and its figure is not its USSP's to see.
+        if use.is_over and use.own > _AS_PLANNED * planned and use.name != "operator_share":
+            message = (
+                f"Flight '{flight.id}' brought more risk than it was approved for. "
+                f"The {use.name.replace('_', ' ')} in {use.budget.label} is now {use.value:.3g}, past the limit "
+                f"of {use.limit:.4g}."
+            )
+            about = about_flight(flight) | {"zone_id": use.budget.zone_id, "value": use.value, "limit": use.limit}
+            raise_alert(books.work, type=FLOWN_PAST_LIMIT, severity="critical", message=message, **about)
+            break
+    return {
+        "booking": books.record_booking(flight.key, entry, packed.footprint, zones),
+        "expected_fatalities": _fatalities(entry),
+    }
+
+
+def _fatalities(entry: Entry) -> float:
+    return fatalities(entry.tallies[REGION_ZONE])
