@@ -17,8 +17,9 @@ from uspace_risk.domain.registry import Registry
 from uspace_risk.domain.result import Check, Result
 from uspace_risk.domain.zone import Zone
 from uspace_risk.errors import InputError, UspaceRiskError
-from uspace_risk.formats.documents import load_plan, load_policy, load_zones
+from uspace_risk.formats.documents import load_plan, load_policy
 from uspace_risk.formats.surfaces import load_surface
+from uspace_risk.formats.zones import load_zones
 from uspace_risk.geo.heights import Heights
 from uspace_risk.hazard.shelley import hazard_control_credit
 from uspace_risk.hazard.shelley import score as shelley_score

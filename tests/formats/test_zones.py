@@ -21,7 +21,7 @@ ED_269 = {
                     "lowerLimit": 0,
                     "upperLimit": 500,
                     "upperVerticalReference": "AGL",
-                    "horizontalProjection": {"type": "Circle", "center": CENTRE, "radius": 300},
+                    "horizontalProjection": {"type": "Circle", "center": CENTRE, "radius": 300 / 0.3048},
                 }
             ],
         }

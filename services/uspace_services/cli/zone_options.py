@@ -7,9 +7,10 @@ from typing import Annotated
 from typer import Option
 
 from uspace_risk.domain.zone import Zone, ZoneKind
-from uspace_risk.formats.documents import load_zones
-from uspace_risk.formats.zones import within_reach
+from uspace_risk.formats.accounting.reading import unusable
+from uspace_risk.formats.zones.files import load_zones_for
 from uspace_risk.population.map import PopulationMap
+from uspace_services.cli.terminal import err, plain
 
 _PANEL = "The zones"
 
@@ -20,9 +21,18 @@ class ZoneOptions:
 
     zone_kind: Annotated[
         ZoneKind | None,
-        Option(metavar="KIND", help="What plain GeoJSON or KML zones are, such as prohibited.", rich_help_panel=_PANEL),
+        Option(metavar="KIND", help="What zones that name no kind are, such as prohibited.", rich_help_panel=_PANEL),
+    ] = None
+
+    ignore_in_zones: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A part of the files to leave out. Repeat for more.", rich_help_panel=_PANEL),
     ] = None
 
     def read_zones(self, population: PopulationMap) -> list[Zone]:
-        zones = [zone for path in self.zones or () for zone in load_zones(path, self.zone_kind)]
-        return list(within_reach(zones, population.grid))
+        if self.zones:
+            ignore = self.ignore_in_zones or ()
+            return load_zones_for(population, self.zones, self.zone_kind, ignore, lambda line: err.print(plain(line)))
+        if self.zone_kind or self.ignore_in_zones:
+            raise unusable("zone_kind" if self.zone_kind else "ignore_in_zones", "No --zones file is given")
+        return []

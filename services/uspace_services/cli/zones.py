@@ -1,7 +1,8 @@
 """Managing zones, through a running service."""
 
+import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 from urllib.parse import quote
 
 from typer import Argument, Option, Typer
@@ -10,7 +11,12 @@ from uspace_risk.domain.zone import ZoneKind
 from uspace_risk.formats.text import read_bytes
 from uspace_services.cli.options import Json, ServiceOptions, grouped
 from uspace_services.cli.regions import File, change
-from uspace_services.cli.terminal import out, print_json, print_table, write_file
+from uspace_services.cli.terminal import err, out, plain, print_json, print_table, write_file
+
+if TYPE_CHECKING:
+    from uspace_services.client import Client
+
+_PATIENCE_S, _POLL_S = 120.0, 0.2
 
 zone = Typer(name="zone", no_args_is_help=True, help="Zones, and how they stand.")
 
@@ -20,10 +26,34 @@ zone = Typer(name="zone", no_args_is_help=True, help="Zones, and how they stand.
 def put_zones(
     file: File,
     service: ServiceOptions,
-    zone_kind: Annotated[ZoneKind | None, Option(metavar="KIND", help="What plain GeoJSON or KML zones are.")] = None,
+    zone_kind: Annotated[ZoneKind | None, Option(metavar="KIND", help="What zones that name no kind are.")] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A part of the file to leave out. Repeat for more.")
+    ] = None,
 ) -> None:
-    """Draw or replace the zones in a file, all in one version."""
-    change(service, "POST", "/zones", content=read_bytes(file), params={"kind": zone_kind} if zone_kind else {})
+    """Draw the zones in a file, all in one version. A stored zone is replaced only if the file states its id."""
+    params = {name: value for name, value in (("kind", zone_kind), ("ignore", ignore)) if value}
+    with service.client() as client:
+        reply = client.request("POST", f"{service.path}/zones", content=read_bytes(file), params=params)
+        account = reply.json()
+        for line in (*account.get("read", ()), *account.get("notes", ())):
+            err.print(plain(line))
+        version = _version_made(client, reply.headers["Location"]) if reply.status_code == 202 else account["version"]
+    out.print(f"Region '{service.region}' is at version {version}.")
+
+
+def _version_made(client: "Client", location: str) -> int:
+    """`Client.command` waits like this too, but drops the first reply, which says what was read."""
+    from uspace_services.client import ApiError
+
+    deadline = time.monotonic() + _PATIENCE_S
+    while (polled := client.request("GET", location)).status_code == 202:
+        if time.monotonic() > deadline:
+            raise ApiError(0, {"detail": f"No outcome came in time. It will be at {location}."})
+        time.sleep(_POLL_S)
+    if (outcome := polled.json())["status"] != "done":
+        raise ApiError({"conflict": 409, "invalid": 422}.get(outcome["status"], 500), {"detail": outcome["message"]})
+    return int(outcome["region_version"])
 
 
 @zone.command("delete")

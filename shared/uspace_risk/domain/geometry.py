@@ -1,5 +1,6 @@
 """GeoJSON areas, checked before they are used."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import shapely
@@ -21,11 +22,29 @@ Ring = Annotated[tuple[Position, ...], Field(min_length=4, max_length=MAX_VERTIC
 Rings = Annotated[tuple[Ring, ...], Field(min_length=1)]
 
 
+def spans_the_globe(rings: list[list[tuple[float, float]]]) -> bool:
+    """Whether an outline is as wide as it is written, like a mask of the world, and does not cross the date line."""
+    lons, lats = zip(*rings[0], strict=True)
+    if max(lons) - min(lons) < 180:
+        return False
+    if all(abs(a - b) <= 180 for a, b in pairwise((*lons, lons[0]))) or max(lats) - min(lats) > 90:
+        return True
+    west, east = min(lon % 360 for lon in lons), max(lon % 360 for lon in lons)
+    return west == east or any(all(not west <= lon % 360 <= east for lon, _ in hole) for hole in rings[1:])
+
+
+def unwrapped(rings: list[list[tuple[float, float]]]) -> list[list[tuple[float, float]]]:
+    """With longitudes that run on past the date line."""
+    if spans_the_globe(rings):
+        return rings
+    first = rings[0][0][0]
+    return [[(first + (lon - first + 180) % 360 - 180, lat) for lon, lat in ring] for ring in rings]
+
+
 def require_simple(rings: list[list[tuple[float, float]]]) -> None:
     """Refuse an outline that crosses itself or encloses nothing. Longitudes may cross the date line."""
-    first = rings[0][0][0]
-    unwrapped = [[(first + (lon - first + 180) % 360 - 180, lat) for lon, lat in ring] for ring in rings]
-    polygon = shapely.Polygon(unwrapped[0], unwrapped[1:])
+    shell, *holes = unwrapped(rings)
+    polygon = shapely.Polygon(shell, holes)
     if not polygon.is_valid or polygon.area == 0:
         raise ValueError(f"the outline is not a simple area ({shapely.is_valid_reason(polygon)}); redraw it")
 

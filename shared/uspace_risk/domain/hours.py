@@ -1,10 +1,11 @@
 """Hours of the week."""
 
+import re
 from datetime import datetime, time, timedelta
 from typing import Annotated, Literal, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from uspace_risk.domain.base import Document
 
@@ -26,11 +27,15 @@ def _without_offset(value: time) -> time:
     return value
 
 
+def _end_of_day_as_midnight(value: object) -> object:
+    return "00:00" if isinstance(value, str) and re.fullmatch(r"24:00(:00)?", value) else value
+
+
 class Hours(Document):
     """From `start` to `end` on some days. An end that is not after the start falls on the next day."""
 
     start: Annotated[time, AfterValidator(_without_offset)]
-    end: Annotated[time, AfterValidator(_without_offset)]
+    end: Annotated[time, BeforeValidator(_end_of_day_as_midnight), AfterValidator(_without_offset)]
     time_zone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
     days: Annotated[tuple[Day, ...], Field(min_length=1)] = DAYS
 

@@ -8,12 +8,10 @@ from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.base import Document
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.policy import Policy
-from uspace_risk.domain.zone import Zone, ZoneKind
 from uspace_risk.errors import InputError
 from uspace_risk.formats.missions import read_plan
 from uspace_risk.formats.missions.mission import MissionOptions
 from uspace_risk.formats.text import MAX_FILE_BYTES, decode, encoding_of, naming, parse_json, parse_toml, read_bytes
-from uspace_risk.formats.zones import read_zones
 
 D = TypeVar("D", bound=Document)
 
@@ -54,13 +52,6 @@ def load_document(path: str | Path, model: type[D]) -> D:
 
 def load_policy(path: str | Path) -> Policy:
     return load_document(path, Policy)
-
-
-def load_zones(path: str | Path, kind: ZoneKind | None = None) -> list[Zone]:
-    """`kind` is for plain GeoJSON and KML."""
-    data = read_bytes(path)
-    with naming(Path(path).name):
-        return read_zones(data, kind)
 
 
 def plan_lines(path: str | Path) -> Iterator[tuple[int, str]]:

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.arrays import Floats
-from uspace_risk.domain.geometry import MultiPolygon, Polygon
+from uspace_risk.domain.geometry import MultiPolygon, Polygon, unwrapped
 from uspace_risk.domain.result import Location
 from uspace_risk.errors import InputError
 
 WGS84 = pyproj.Geod(ellps="WGS84")
 REACH_M = 3_000_000.0  # nothing farther from the origin is placed on the plane
 _EDGE_STEP_DEG = 0.02  # GeoJSON edges are straight in degrees, so long ones bend on the plane
+_REACH_DEG = 40.0  # of arc: beyond the corners of the square that REACH_M spans
+_LEAP_M = 100_000.0
 
 Shape = TypeVar("Shape", bound=BaseGeometry)
 
@@ -86,18 +88,45 @@ class Grid:
         return Location(lat=round(float(lat), 6), lon=round(float(lon), 6))
 
     def shape_of(self, area: Polygon | MultiPolygon) -> BaseGeometry:
-        parts = []
+        """The part of an area that is within reach. There must be one."""
+        shape, is_clipped = self.within_reach(area)
+        if is_clipped and shape.is_empty:
+            raise InputError.about(
+                "geometry", "lies far outside the region; GeoJSON positions are [longitude, latitude]"
+            )
+        return shape
+
+    def within_reach(self, area: Polygon | MultiPolygon) -> tuple[BaseGeometry, bool]:
+        """An area on the plane, and whether any of it was cut off. No flight or map lies where it is cut."""
+        parts, is_clipped = [], False
         for rings in area.parts():
-            first = rings[0][0][0]
-            shell, *holes = ([(first + (p[0] - first + 180) % 360 - 180, p[1]) for p in ring] for ring in rings)
-            degrees = shapely.segmentize(shapely.Polygon(shell, holes), _EDGE_STEP_DEG)
-            part = shapely.transform(degrees, lambda points: np.column_stack(self.project(*points.T)))
-            if not np.all(np.abs(part.bounds) < REACH_M):
-                raise InputError.about(
-                    "geometry", "lies far outside the region; GeoJSON positions are [longitude, latitude]"
-                )
-            parts.append(shapely.make_valid(part, method="structure", keep_collapsed=False))
-        return shapely.union_all(parts)
+            shell, *holes = unwrapped([[(p[0], p[1]) for p in ring] for ring in rings])
+            degrees = shapely.Polygon(shell, holes)
+            part = self._projected(degrees)
+            if np.all(np.abs(part.bounds) < REACH_M):
+                parts.append(_valid(part))
+            else:
+                parts += self._clipped(degrees)
+                is_clipped = True
+        return shapely.union_all(parts), is_clipped
+
+    def _projected(self, degrees: BaseGeometry) -> BaseGeometry:
+        edges = shapely.segmentize(degrees, _EDGE_STEP_DEG)
+        return shapely.transform(edges, lambda points: np.column_stack(self.project(*points.T)))
+
+    def _clipped(self, degrees: shapely.Polygon) -> list[BaseGeometry]:
+        """Cut in degrees first, since the far side of the Earth has no true place on the plane."""
+        lon, lat = map(float, self.unproject(0, 0))
+        half = 180.0
+        if abs(lat) + _REACH_DEG < 90:
+            half = math.degrees(math.asin(math.sin(math.radians(_REACH_DEG)) / math.cos(math.radians(lat))))
+        south, north = max(-90, lat - _REACH_DEG), min(90, lat + _REACH_DEG)
+        boxes = [shapely.box(lon + turn - half, south, lon + turn + half, north) for turn in (-360, 0, 360)]
+        pieces = [self._projected(one) for one in shapely.get_parts(shapely.intersection(degrees, boxes)) if one.area]
+        if not all(map(_is_untorn, pieces)):
+            raise InputError.about("geometry", "reaches beyond the map's projection; cut it to the region")
+        square = shapely.box(-REACH_M, -REACH_M, REACH_M, REACH_M)
+        return [one for piece in pieces for one in shapely.get_parts(_valid(piece) & square) if one.area >= 1]
 
     def in_degrees(self, shape: Shape) -> Shape:
         """A shape in WGS 84, with outer rings anticlockwise. Past the date line longitudes exceed 180."""
@@ -121,3 +150,13 @@ class Grid:
             parts = [part for part in shapely.get_parts(halves) if isinstance(part, shapely.Polygon)]
             degrees = shapely.orient_polygons(shapely.MultiPolygon(parts))
         return dict(degrees.__geo_interface__)
+
+
+def _is_untorn(projected: BaseGeometry) -> bool:
+    """A census's own projection may have a seam, across which a short edge leaps."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(projected)]
+    return all(np.all(np.isfinite(ring)) and np.abs(np.diff(ring, axis=0)).max() < _LEAP_M for ring in rings)
+
+
+def _valid(shape: BaseGeometry) -> BaseGeometry:
+    return shapely.make_valid(shape, method="structure", keep_collapsed=False)

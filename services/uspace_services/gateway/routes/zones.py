@@ -1,13 +1,20 @@
 """A region's zones."""
 
+import json
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
-from uspace_risk.domain.base import Record
+from uspace_risk.domain.base import Record, Text
 from uspace_risk.domain.zone import Zone, ZoneKind
 from uspace_risk.errors import InputError
-from uspace_risk.formats.zones import read_zones, within_reach
+from uspace_risk.formats.accounting.reading import Reading
+from uspace_risk.formats.zones.account import some_of
+from uspace_risk.formats.zones.files import ZoneFile, placed, read_zone_file, require_some
+from uspace_risk.formats.zones.identifiers import FiledZone, namesakes, to_store
+from uspace_risk.population.map import PopulationMap
+from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import (
     FILE_BODY,
     MAX_ZONES_BYTES,
@@ -19,6 +26,7 @@ from uspace_services.gateway.bodies import (
 from uspace_services.gateway.context import (
     Anyone,
     Authority,
+    Gateway,
     Id,
     Parts,
     RegionName,
@@ -34,6 +42,59 @@ class Zones(Record):
     features: list[dict[str, Any]]
 
 
+class ZonesRead(Record):
+    """What the reply to a change of zones holds beside its own fields."""
+
+    kept: int = 0
+    clipped: int = 0
+    """Of those that are kept."""
+    left_out: int = 0
+    ids: tuple[str, ...] = ()
+    """Of those that are kept."""
+    replaced: tuple[str, ...] = ()
+    """The ids whose stored zones were different."""
+    read: tuple[str, ...] = ()
+    """What was read, in sentences."""
+    notes: tuple[str, ...] = ()
+    """What was not read, or had to be assumed."""
+
+
+# The fields stand beside the reference to the reply's schema, which generated clients know by its name.
+_ACCOUNT = {"content": {"application/json": {"schema": {"properties": ZonesRead.model_json_schema()["properties"]}}}}
+_WITH_ACCOUNT = {"responses": {"200": _ACCOUNT, "202": _ACCOUNT}}
+
+
+async def _store(
+    request: Request, gateway: Gateway, caller: Caller, name: str, read: Callable[[PopulationMap], ZoneFile]
+) -> Response:
+    region = await gateway.region(name)
+
+    def prepare() -> tuple[list[Zone], ZonesRead]:
+        file, stored = read(region.population), {zone.id: zone for zone in region.zones}
+        require_some(file.kept)
+        zones = to_store(file.kept, stored)
+        replaced = tuple(zone.id for zone in zones if stored.get(zone.id, zone).digest() != zone.digest())
+        if replaced:
+            file.reading.say(f"Replaced, as the id is the same: {some_of([repr(one) for one in replaced])}.")
+        if others := [repr(one) for one in namesakes(zones, stored)]:
+            file.reading.say(f"Stored under a like name, and still in force unless you delete it: {some_of(others)}.")
+        return zones, ZonesRead(
+            kept=len(file.kept),
+            clipped=file.clipped,
+            left_out=file.left_out,
+            ids=tuple(zone.id for zone in zones),
+            replaced=replaced,
+            read=tuple(file.reading.read),
+            notes=tuple(file.reading.notes),
+        )
+
+    zones, account = await gateway.unpack(prepare)
+    reply = await change_region(request, gateway, caller, name, put_zones=zones)
+    body = json.dumps(json.loads(bytes(reply.body)) | account.model_dump())
+    headers = {key: value for key, value in reply.headers.items() if key != "content-length"}
+    return Response(body, reply.status_code, headers)
+
+
 @router.get("/{name}/zones")
 async def list_zones(gateway: Parts, _: Anyone, name: RegionName) -> Zones:
     """A GeoJSON FeatureCollection."""
@@ -42,21 +103,25 @@ async def list_zones(gateway: Parts, _: Anyone, name: RegionName) -> Zones:
     )
 
 
-@router.post("/{name}/zones", **CHANGES, openapi_extra=FILE_BODY)
+@router.post("/{name}/zones", **CHANGES, openapi_extra=FILE_BODY | _WITH_ACCOUNT)
 async def put_zones(
     request: Request,
     gateway: Parts,
     caller: Authority,
     name: RegionName,
-    kind: Annotated[ZoneKind | None, Query(description="What plain GeoJSON or KML zones are")] = None,
+    kind: Annotated[ZoneKind | None, Query(description="What the zones that name no kind are")] = None,
+    ignore: Annotated[list[Text] | None, Query(description="Parts of the file to leave out, by name")] = None,
 ) -> Response:
-    """Draw or replace a file's zones in one version: our own GeoJSON, ED-269, ED-318, plain GeoJSON or KML."""
-    grid, body = (await gateway.region(name)).grid, await read_body(request, MAX_ZONES_BYTES)
-    zones = await gateway.unpack(lambda: within_reach(read_zones(body, kind), grid))
-    return await change_region(request, gateway, caller, name, put_zones=zones)
+    """Draw a file's zones in one version: our own GeoJSON, ED-269, ED-318, plain GeoJSON or KML.
+
+    A stored zone is replaced only if the file states its id. The reply says what was read.
+    """
+    await gateway.intake.require_region(name)
+    body, reading = await read_body(request, MAX_ZONES_BYTES), Reading(ignore or ())
+    return await _store(request, gateway, caller, name, lambda people: read_zone_file(body, kind, reading, people))
 
 
-@router.put("/{name}/zones/{id}", **CHANGES, openapi_extra=json_body(Zone))
+@router.put("/{name}/zones/{id}", **CHANGES, openapi_extra=json_body(Zone) | _WITH_ACCOUNT)
 async def put_zone(request: Request, gateway: Parts, caller: Authority, name: RegionName, id: Id) -> Response:
     """Draw or replace a zone. The body needs no `id`.
 
@@ -71,9 +136,8 @@ async def put_zone(request: Request, gateway: Parts, caller: Authority, name: Re
             {k: v for k, v in feature.items() if v is not None} | {"id": id} if isinstance(feature, dict) else feature
         )
 
-    return await change_region(
-        request, gateway, caller, name, put_zones=[await parsed(await read_body(request), zone_in)]
-    )
+    filed = [FiledZone(await parsed(await read_body(request), zone_in), id)]
+    return await _store(request, gateway, caller, name, lambda people: placed(filed, Reading(), people))
 
 
 @router.delete("/{name}/zones/{id}", **CHANGES)

@@ -1,0 +1,71 @@
+"""Files of zones through the service and the command line."""
+
+import json
+
+from tests.support.forked import cli
+from tests.support.plans import fields
+from tests.support.service import KEY, REGION
+from tests.support.zone_files import as_bytes, collection, degrees, ed_269, outline, plain, ring
+
+ASIDE = outline((0, 3000, 200, 3200))
+MARKED = collection(plain(), plain({"type": "Point", "coordinates": ring()[0]}))
+
+
+def post(api, document, headers=None, **params):
+    return api.http.post(f"{REGION}/zones", content=as_bytes(document), params=params, headers=headers)
+
+
+def stored(api):
+    return sorted(one["id"] for one in api.get(f"{REGION}/zones")["features"])
+
+
+def test_a_file_replaces_only_the_zones_whose_ids_it_states(service):
+    count = 0
+    for own, member in (({}, {}), ({"name": "Untitled Polygon"}, {}), ({}, {"id": 1}), ({}, {"id": "0"})):
+        for geometry in (outline(), ASIDE, ASIDE):
+            reply = post(service, plain(geometry, **own) | member, kind="prohibited").json()
+            assert (reply["kept"], reply["replaced"], reply["ids"][0] in stored(service)) == (1, [], True)
+        assert len(stored(service)) == (count := count + 2)
+    assert service.client.assess(fields()).decision == "rejected"
+    replies = [post(service, ed_269(geometry)).json() for geometry in (outline(), ASIDE)]
+    assert ([reply["replaced"] for reply in replies], len(stored(service))) == ([[], ["A"]], count + 1)
+    post(service, ed_269(identifier="B-1"))
+    assert post(service, ed_269(ASIDE, identifier="B/1")).json()["replaced"] == []
+
+
+def test_the_reply_says_what_was_read(service):
+    refused = post(service, MARKED, kind="prohibited")
+    assert (refused.status_code, "'Point' of feature 2" in refused.json()["detail"], stored(service)) == (422, True, [])
+    for headers, status in ((None, 200), ({"Prefer": "respond-async"}, 202)):
+        reply = post(service, MARKED, headers, kind="prohibited", ignore="Point")
+        assert (reply.status_code, reply.json()["left_out"], "Location" in reply.headers) == (status, 1, status == 202)
+        assert reply.json()["notes"] == ["The geometry 'Point' of feature 2 is left out, as you asked."]
+    schema = service.get("/openapi.json")["paths"]["/v1/regions/{name}/zones"]["post"]["responses"]["200"]
+    assert "notes" in schema["content"]["application/json"]["schema"]["properties"]
+
+
+def test_one_zone_with_a_far_part_is_stored_whole_and_holds(service):
+    geometry = {"type": "MultiPolygon", "coordinates": [[degrees(-61.1, 14.5, -61, 14.6)], [ring()]]}
+    assert service.put("/zones/prisons", plain(geometry, kind="prohibited"))["clipped"] == 1
+    assert service.get(f"{REGION}/zones")["features"][0]["geometry"] == geometry
+    assert service.client.assess(fields()).decision == "rejected"
+
+
+def test_zone_put_prints_the_account_also_when_it_must_wait(start, tmp_path):
+    (tmp_path / "zones.json").write_bytes(as_bytes(MARKED))
+    with start(decision_wait_s=1e-6) as api:
+        arguments = "zone", "put", "zones.json", "--zone-kind", "prohibited", "--ignore", "Point"
+        done = cli(*arguments, env={"USPACE_URL": api.url, "USPACE_KEY": KEY}, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, "Region 'default' is at version 2.\n")
+    assert "1 kept (1 prohibited), 0 clipped, 1 left out" in done.stderr
+
+
+def test_several_files_all_apply_offline_and_no_flag_is_ignored(tmp_path):
+    for name, document in {"plan": fields(), "a": plain(ASIDE, name="x"), "b": plain(name="x")}.items():
+        (tmp_path / name).write_bytes(as_bytes(document))
+    common = "assess", "plan", "--ground", "lightly_populated", "--json", "--zone-kind", "prohibited"
+    done = cli(*common, "--zones", "a", "--zones", "b", "--zones", "b", cwd=tmp_path)
+    assert (done.returncode, len(json.loads(done.stdout)["geozones"])) == (3, 1)
+    assert "b: Zones: 1 kept" in done.stderr
+    done = cli(*common, cwd=tmp_path)
+    assert (done.returncode, "--zone-kind would have no effect" in done.stderr) == (2, True)
