@@ -81,9 +81,13 @@ def _geometry(element: Element, account: Account, owner: str) -> dict[str, Any]:
         return [child for child in parent if child.tag in tags]
 
     def positions(line: Element) -> list[list[float]]:
-        if len(children(line, "coordinates")) > 1:
+        bare = Element(line.tag)  # so that no position comes from an element that is left out
+        bare.extend(children(line, "coordinates"))
+        if len(bare) > 1:
             raise InputError(f"A {line.tag} of {owner} has two lists of coordinates. Keep one.")
-        return kml.positions(line)
+        if any(len(child) for child in bare):
+            raise InputError(f"The coordinates of {owner} hold an element, and should be text alone. Remove it.")
+        return kml.positions(bare)
 
     match element.tag:
         case "MultiGeometry":
