@@ -71,7 +71,7 @@ def _stated(layer: dict[str, Any], ours: str, doubts: list[str]) -> Iterator[_Li
     for key, scale in ((f"{side}Limit", unit), (side, unit if units else 1.0), (f"{side}Meters", 1.0)):
         if is_blank(value := layer.get(key)):
             continue
-        if (text := str(value).strip().upper()) in _NO_LIMIT:
+        if (text := " ".join(str(value).upper().split())) in _NO_LIMIT:
             yield None
         elif written := _IN_WORDS.fullmatch(text):
             metres = int(written[4]) * 100 * FEET if written[4] else int(written[1]) * _UNITS[written[2]]
