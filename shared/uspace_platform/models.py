@@ -191,5 +191,7 @@ class RegionChange(Document):
     layers: dict[str, LayerConfig | None] = {}
     unsheltered_map: str | None = None
     put_zones: Annotated[tuple[Zone, ...], Field(max_length=20_000)] = ()
+    free_zone_ids: tuple[Identifier, ...] = ()
+    """Ids in `put_zones` that were chosen because no other zone had them, and so must not replace one."""
     delete_zones: tuple[Identifier, ...] = ()
     attachments: dict[Attachment, str | None] = {}

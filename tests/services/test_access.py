@@ -27,7 +27,7 @@ SUBMITTERS = """submit_flight assess_plan amend_flight cancel_flight activate_fl
 OVERSEERS = "list_versions read_registry export_map read_operators"
 AUTHORITIES = """import_past_flight put_population put_layer delete_layer put_unsheltered put_policy put_zones put_zone
     delete_zone put_terrain put_geoid put_registry put_air_traffic put_air_intensity detach create_key list_keys
-    revoke_key"""
+    revoke_key accept_proposal correct_past"""
 ROLES = {
     name: roles
     for names, roles in (
@@ -93,7 +93,7 @@ def test_another_ussps_things_are_absent_on_every_route(start):
         ids = {"flights": "secret", "alerts": alert["id"], "webhooks": hook["id"], "requests": request["request"]}
         walked = 0
         for method, path, name in operations(service):
-            if "{" in path and (thing := ids.get(path.split("/")[2])):
+            if "{" in path and "ussp" in ROLES[name] and (thing := ids.get(path.split("/")[2])):
                 for query in ({}, {"ussp": "b"}):
                     address = filled(path, id=thing, key=thing)
                     assert status(ours, method, address, params=query, json=fields(id="secret")) == 404, name

@@ -2,10 +2,15 @@
 
 import json
 
+import pytest
+
 from tests.support.forked import cli
 from tests.support.plans import fields
 from tests.support.service import KEY, REGION
 from tests.support.zone_files import as_bytes, collection, degrees, ed_269, outline, plain, ring
+from uspace_platform.models import RegionChange
+from uspace_risk import Zone
+from uspace_risk.errors import InputError
 
 ASIDE = outline((0, 3000, 200, 3200))
 MARKED = collection(plain(), plain({"type": "Point", "coordinates": ring()[0]}))
@@ -31,6 +36,14 @@ def test_a_file_replaces_only_the_zones_whose_ids_it_states(service):
     assert ([reply["replaced"] for reply in replies], len(stored(service))) == ([[], ["A"]], count + 1)
     post(service, ed_269(identifier="B-1"))
     assert post(service, ed_269(ASIDE, identifier="B/1")).json()["replaced"] == []
+
+
+def test_a_zone_gets_its_name_as_its_id_and_of_two_that_race_for_it_neither_is_lost(service):
+    assert post(service, plain(name="fair"), kind="prohibited").json()["ids"] == ["fair"]
+    late = Zone.parse(plain(ASIDE, kind="prohibited") | {"id": "fair"})
+    regions = service.records.regions
+    with pytest.raises(InputError, match="Send the file again"):
+        regions.changed(regions.config("default", 2), RegionChange(put_zones=[late], free_zone_ids=["fair"]))
 
 
 def test_the_reply_says_what_was_read(service):
@@ -69,3 +82,9 @@ def test_several_files_all_apply_offline_and_no_flag_is_ignored(tmp_path):
     assert "b: Zones: 1 kept" in done.stderr
     done = cli(*common, cwd=tmp_path)
     assert (done.returncode, "--zone-kind would have no effect" in done.stderr) == (2, True)
+
+
+def test_a_command_that_decides_nothing_names_the_flags_that_it_does_not_use():
+    done = cli("hub", "--zones", "none.json", "--height", "50", "--json")
+    assert (done.returncode, "no effect: --zones, --height." in done.stderr) == (0, True)
+    assert cli("hub", "--json").stderr == ""

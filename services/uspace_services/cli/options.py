@@ -2,9 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
@@ -12,6 +12,8 @@ from urllib.parse import quote
 from typer import Option
 
 from uspace_risk.errors import InputError
+from uspace_risk.formats.accounting.reading import flag_of
+from uspace_services.cli.terminal import err
 
 if TYPE_CHECKING:
     from uspace_platform.runtime import Records
@@ -32,10 +34,22 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         built = {name: group(**{field: values.pop(field) for field in members[name]}) for name, group in groups.items()}
         command(**values, **built)
 
-    flat = [p for p in own if p.name not in groups] + [p for fields in members.values() for p in fields.values()]
+    flat = [p for p in own if p.name not in groups] + [p for group in members.values() for p in group.values()]
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}
     return run
+
+
+def given(group: Any, among: Collection[str] | None = None) -> list[str]:
+    """The names of a group's options that are not at their defaults."""
+    changed = (one.name for one in fields(group) if getattr(group, one.name) != one.default)
+    return [name for name in changed if among is None or name in among]
+
+
+def note_unused(why: str, names: Collection[str]) -> None:
+    """For a command that decides nothing. One that does refuses such a flag."""
+    if names:
+        err.print(f"{why}, so this has no effect: {', '.join(map(flag_of, names))}.")
 
 
 @dataclass

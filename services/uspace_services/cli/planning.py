@@ -21,7 +21,7 @@ from uspace_risk.geo.grid import Window
 from uspace_risk.hazard.rate_map import RateMap
 from uspace_risk.routing.routes import find_routes
 from uspace_services.cli.map_options import MapOptions
-from uspace_services.cli.options import Json, grouped
+from uspace_services.cli.options import Json, given, grouped, note_unused
 from uspace_services.cli.plan_options import PlanOptions, export
 from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import (
@@ -41,6 +41,9 @@ from uspace_services.cli.terminal import (
 # Matplotlib is slow to import, so figures are imported where they are drawn.
 Plot = Annotated[Path | None, Option(help="Write a picture, as .png, .svg or .pdf.")]
 _MOST_RATE_CELLS = 100_000_000
+_HUB_DENSITY, _HUB_HEIGHT_M = 3860.0, 80.0
+_NO_AIRSPACE = "This is ground risk, at a height above the ground"
+_OF_THE_AIR = ("terrain", "geoid", "air_traffic", "air_intensity")
 
 
 @grouped
@@ -111,6 +114,7 @@ def rate_map(
     cell: Annotated[int | None, Option(min=10, max=10_000, help="In metres. Default: the map's.")] = None,
 ) -> None:
     """Map the fatalities per hour of an aircraft in cruise over every place, on any heading."""
+    note_unused(_NO_AIRSPACE, given(where, among=_OF_THE_AIR))
     region = where.region()
     extent = region.population.extent
     whole = Window.around(extent.bounds, cell or extent.cell_m, -0.5)
@@ -151,7 +155,7 @@ def hub(
     deliveries: Annotated[float, Option(help="Per person and year.")] = 1.0,
     radius: Annotated[float, Option(help="Of the area served, in metres.")] = 3146.0,
     zone_radius: Annotated[float, Option(help="Of the restricted zone, in metres.")] = 100.0,
-    density: Annotated[float, Option(help="People per km², without a map.")] = 3860.0,
+    density: Annotated[float, Option(help="People per km², without a map.")] = _HUB_DENSITY,
     speed: Annotated[float, Option(help="m/s.")] = 15.0,
     critical_area: Annotated[float, Option(help="m².")] = 1.0,
     elos: Annotated[float, Option(help="Fatalities per flight hour.")] = 0.76e-7,
@@ -160,13 +164,19 @@ def hub(
     ] = None,
     at: Annotated[str | None, Option(metavar="LAT,LON", help="Simulate the hub here, on --population.")] = None,
     template: Annotated[Path | None, Option(help="A plan whose aircraft and wind the simulation uses.")] = None,
-    height: Annotated[float, Option(min=0, help="Of the simulated flights, in metres.")] = 80.0,
+    height: Annotated[float, Option(min=0, help="Of the simulated flights, in metres.")] = _HUB_HEIGHT_M,
     folder: Annotated[Path | None, Option("--out", help="Where to write plots, and the restricted zone.")] = None,
     as_json: Json = False,
 ) -> None:
     """The failure rate that a delivery hub needs, by Blom and Jiang's formulas or by simulation on a map."""
     if bool(at) != bool(where.population) or (template and not at):
         raise InputError("A simulation needs both --at LAT,LON and --population FILE.")
+    if at:
+        note_unused("The map gives the density", ["density"] * (density != _HUB_DENSITY))
+        note_unused(_NO_AIRSPACE, given(where, among=_OF_THE_AIR))
+    else:
+        unused = [name for name in given(where) if name != "policy"] + ["height"] * (height != _HUB_HEIGHT_M)
+        note_unused("Without --at nothing is simulated", unused)
     policy = where.load_policy()
     model = Hub.parse(
         {

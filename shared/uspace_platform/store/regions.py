@@ -62,7 +62,10 @@ class RegionStore:
         if missing := [name for name in change.delete_zones if name not in config.zones]:
             raise InputError(f"The region has no zone '{missing[0]}'.")
         zones = {name: digest for name, digest in config.zones.items() if name not in change.delete_zones}
+        free = set(change.free_zone_ids)
         for zone in change.put_zones:
+            if zone.id in free and zones.get(zone.id) not in (None, zone.digest()):
+                raise InputError(f"Another zone has just been stored as '{zone.id}'. Send the file again.")
             zones[zone.id] = digest = zone.digest()
             self._remember(digest, zone)
         if len(zones) > MAX_ZONES:

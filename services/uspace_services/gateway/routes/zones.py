@@ -69,7 +69,7 @@ async def _store(
 ) -> Response:
     region = await gateway.region(name)
 
-    def prepare() -> tuple[list[Zone], ZonesRead]:
+    def prepare() -> tuple[list[Zone], list[str], ZonesRead]:
         file, stored = read(region.population), {zone.id: zone for zone in region.zones}
         require_some(file.kept)
         zones = to_store(file.kept, stored)
@@ -78,18 +78,23 @@ async def _store(
             file.reading.say(f"Replaced, as the id is the same: {some_of([repr(one) for one in replaced])}.")
         if others := [repr(one) for one in namesakes(zones, stored)]:
             file.reading.say(f"Stored under a like name, and still in force unless you delete it: {some_of(others)}.")
-        return zones, ZonesRead(
-            kept=len(file.kept),
-            clipped=file.clipped,
-            left_out=file.left_out,
-            ids=tuple(zone.id for zone in zones),
-            replaced=replaced,
-            read=tuple(file.reading.read),
-            notes=tuple(file.reading.notes),
+        free = [zone.id for zone, one in zip(zones, file.kept, strict=True) if zone.id != one.lasting_id]
+        return (
+            zones,
+            free,
+            ZonesRead(
+                kept=len(file.kept),
+                clipped=file.clipped,
+                left_out=file.left_out,
+                ids=tuple(zone.id for zone in zones),
+                replaced=replaced,
+                read=tuple(file.reading.read),
+                notes=tuple(file.reading.notes),
+            ),
         )
 
-    zones, account = await gateway.unpack(prepare)
-    reply = await change_region(request, gateway, caller, name, put_zones=zones)
+    zones, free, account = await gateway.unpack(prepare)
+    reply = await change_region(request, gateway, caller, name, put_zones=zones, free_zone_ids=free)
     body = json.dumps(json.loads(bytes(reply.body)) | account.model_dump())
     headers = {key: value for key, value in reply.headers.items() if key != "content-length"}
     return Response(body, reply.status_code, headers)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -79,12 +79,15 @@ def marked(name: str, content: str) -> str:
     return f"{name[: 127 - _MARK_LENGTH]}~{content_digest(content)[:_MARK_LENGTH]}"
 
 
-def to_store(filed: Iterable[FiledZone], stored: Mapping[str, Zone]) -> list[Zone]:
-    """No id depends on which are free, since another file may be on its way to the same region."""
-    return [
-        one.zone if one.zone.id in stored and stored[one.zone.id].digest() == one.zone.digest() else one.lasting
-        for one in filed
-    ]
+def to_store(filed: Sequence[FiledZone], stored: Mapping[str, Zone]) -> list[Zone]:
+    """A zone whose id the file does not state gets its name, unless another zone has that."""
+
+    def keeps_its_name(one: FiledZone) -> bool:
+        if other := stored.get(one.zone.id):
+            return other.digest() == one.zone.digest()
+        return one.lasting_id not in stored
+
+    return [one.zone if keeps_its_name(one) else one.lasting for one in filed]
 
 
 def namesakes(zones: list[Zone], stored: Iterable[str]) -> list[str]:
