@@ -3,7 +3,7 @@ name: uspace-risk
 
 x-service: &service
   image: uspace-risk:0.1.0
-  build: { context: ., dockerfile: deploy/Dockerfile }
+  pull_policy: never
   restart: unless-stopped
   stop_grace_period: 45s
   read_only: true
@@ -25,6 +25,9 @@ x-service: &service
 services:
   gateway:
     <<: *service
+    # Only one service builds the image, since several builds of one tag can collide.
+    build: { context: ., dockerfile: deploy/Dockerfile }
+    pull_policy: build
     command: [run, gateway]
     ports: ["127.0.0.1:8000:8000"]
     environment:
@@ -58,6 +61,8 @@ services:
       KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
       KAFKA_LOG_DIRS: /var/lib/kafka/data
     volumes: ["kafka:/var/lib/kafka/data"]
     healthcheck:

@@ -4,6 +4,7 @@ metadata:
   name: uspace-risk-gateway
 spec:
   replicas: 2
+  strategy: { type: Recreate }
   selector:
     matchLabels: { app: uspace-risk, service: gateway }
   template:
@@ -33,6 +34,7 @@ metadata:
   name: uspace-risk-assessor
 spec:
   replicas: 2
+  strategy: { type: Recreate }
   selector:
     matchLabels: { app: uspace-risk, service: assessor }
   template:
@@ -62,6 +64,7 @@ metadata:
   name: uspace-risk-ledger
 spec:
   replicas: 2
+  strategy: { type: Recreate }
   selector:
     matchLabels: { app: uspace-risk, service: ledger }
   template:
@@ -91,6 +94,7 @@ metadata:
   name: uspace-risk-monitor
 spec:
   replicas: 1
+  strategy: { type: Recreate }
   selector:
     matchLabels: { app: uspace-risk, service: monitor }
   template:
@@ -120,6 +124,7 @@ metadata:
   name: uspace-risk-notifier
 spec:
   replicas: 1
+  strategy: { type: Recreate }
   selector:
     matchLabels: { app: uspace-risk, service: notifier }
   template:

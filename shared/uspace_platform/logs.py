@@ -5,6 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 _FIELDS = ("flight_id", "ussp", "region", "request", "decision", "topic")
+_REPEAT_AFTER_S = 60.0
 
 
 class JsonFormatter(logging.Formatter):
@@ -22,11 +23,28 @@ class JsonFormatter(logging.Formatter):
         return json.dumps(line)
 
 
+class FewerRepeats(logging.Filter):
+    """The Kafka client reports every retry. One line of each kind in a minute is kept, and every traceback."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.exc_info or not record.name.startswith("aiokafka"):
+            return True
+        kind = record.pathname, record.lineno
+        if is_due := record.created - self._said_at.get(kind, 0.0) >= _REPEAT_AFTER_S:
+            self._said_at[kind] = record.created
+        return is_due
+
+
 def configure(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for name in ("uspace_services", "uspace_platform"):
         logging.getLogger(name).setLevel(level)
-    # It reports every retry. The bus reports the outage.
-    logging.getLogger("aiokafka").setLevel(logging.DEBUG if level == "DEBUG" else logging.CRITICAL)
+    logging.getLogger("aiokafka").setLevel(logging.DEBUG if level == "DEBUG" else logging.ERROR)
+    if level != "DEBUG":
+        handler.addFilter(FewerRepeats())

@@ -15,7 +15,7 @@ from uspace_platform.runtime import Runtime
 from uspace_risk.errors import InputError
 
 
-def operations_router(runtime: Runtime, is_ready: Callable[[], bool]) -> APIRouter:
+def operations_router(runtime: Runtime, is_ready: Callable[[], bool], *, needs_bus: bool = True) -> APIRouter:
     router = APIRouter(tags=["operations"])
 
     @router.get("/healthz")
@@ -25,11 +25,11 @@ def operations_router(runtime: Runtime, is_ready: Callable[[], bool]) -> APIRout
 
     @router.get("/readyz", responses={503: {"description": "Not ready, with the reason"}})
     async def readiness() -> Response:
-        """The process has started, and reaches its database and its bus."""
+        """The process has started, and reaches its database. So it does its bus, unless it is a gateway on Kafka."""
         status = "stopping" if runtime.stopping.is_set() else "ready" if is_ready() else "starting"
         if status == "ready":
             try:
-                await asyncio.wait_for(runtime.check(), 4)
+                await asyncio.wait_for(runtime.check() if needs_bus else asyncio.to_thread(runtime.database.ping), 4)
             except (UnavailableError, TimeoutError) as error:
                 status = str(error).split(":")[0] or "The database or the bus does not answer"
         return JSONResponse({"status": status}, 200 if status == "ready" else 503)

@@ -6,7 +6,7 @@ import json
 import logging
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
@@ -35,6 +35,16 @@ _BATCH = 500
 
 def real_time() -> datetime:
     return datetime.now(UTC)
+
+
+def run_loop(settings: Settings, main: Coroutine[object, object, T]) -> T:
+    """On uvloop, which is faster, unless the bus is Kafka.
+
+    There a write to a connection that was just reset raises RuntimeError, which kills the aiokafka task that wrote.
+    """
+    import uvloop
+
+    return asyncio.run(main) if settings.kafka_servers else uvloop.run(main)
 
 
 class StoppingError(Exception):

@@ -205,7 +205,6 @@ async def test_a_kafka_client_that_stops_fetching_in_silence_is_replaced(bus):
     subscription._consumer._fetcher._fetch_task.cancel()
     await asyncio.sleep(0.5)  # for the fetch under way
     await bus.publish([Message("topic", "key", b"after")])
-    assert await subscription.fetch(1, 1) == []
     assert [message.body for message in await fetched(subscription, 1)] == [b"after"]
     await subscription.close()
 

@@ -30,6 +30,8 @@ def test_the_manifests_follow_their_schema_and_run_what_the_compose_file_runs():
         kubernetes_validate.validate(document, "1.33", strict=True)
     pods = [one["spec"]["template"]["spec"] for one in documents if one["kind"] == "Deployment"]
     assert [pod["containers"][0]["args"] for pod in pods] == [COMPOSE[name]["command"] for name in SERVICES]
+    assert {one["spec"]["strategy"]["type"] for one in documents if one["kind"] == "Deployment"} == {"Recreate"}
+    assert [name for name in SERVICES if "build" in COMPOSE[name]] == ["gateway"]
     assert all(pod["securityContext"]["runAsNonRoot"] for pod in pods)
 
 

@@ -1,8 +1,11 @@
 """Who may see and do what."""
 
+import contextlib
 import json
+import os
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import httpx
@@ -122,6 +125,18 @@ def test_keys_are_stored_hashed_and_can_be_revoked(service):
     assert service.http.get("/v1/me", headers=bearer(key)).status_code == 401
 
 
+@contextlib.contextmanager
+def key_set_held_back(file):
+    """Whoever reads it waits for the end of the block."""
+    text = file.read_text()
+    file.unlink()
+    os.mkfifo(file)
+    yield
+    file.write_text(text)
+    file.unlink()
+    file.write_text(text)
+
+
 def test_tokens_are_held_to_the_key_set_issuer_audience_and_time(start, tmp_path):
     signer, stranger = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
     public = jwt.algorithms.ECAlgorithm.to_jwk(signer.public_key(), as_dict=True)
@@ -134,7 +149,10 @@ def test_tokens_are_held_to_the_key_set_issuer_audience_and_time(start, tmp_path
                 f"{api.url}/v1/me", headers=bearer(jwt.encode(good | change, key, algorithm)), trust_env=False
             )
 
-        assert ask().json()["ussp"] == "ussp-a"
+        with ThreadPoolExecutor(8) as threads, key_set_held_back(key_set):
+            first = [threads.submit(ask) for _ in range(8)]
+            time.sleep(1)
+        assert [reply.result().json().get("ussp") for reply in first] == ["ussp-a"] * 8
         refused = ask(stranger), ask(None, "none"), ask("s" * 32, "HS256"), ask(iss="x"), ask(aud="x"), ask(exp=1)
         assert {reply.status_code for reply in refused} == {401}
         assert {ask(scope="other").status_code, ask(sub="authority").status_code} == {403}

@@ -1,10 +1,14 @@
 """Flights in the air."""
 
+import asyncio
 import json
+from collections import Counter
 from datetime import datetime, timedelta
 
+import httpx
 import numpy as np
 import pytest
+from redis import Redis
 from sqlalchemy import select
 from websockets.sync.client import connect
 
@@ -219,6 +223,16 @@ def test_an_emergency_is_an_alert_in_a_batch_of_the_wrong_shape(service):
         state = take_off(service, fields(id=name))[0] | {"emergency": True}
         assert not service.http.post("/v1/telemetry", json={"flights": shape(state)}).json().get("accepted")
         becomes(service, "contingent", name)
+
+
+async def test_four_hundred_posts_at_once_wait_for_the_bus(service, valkey):
+    body = {"states": take_off(service)[:1]}
+    many = {"headers": bearer(service.key), "limits": httpx.Limits(max_connections=400), "timeout": 60}
+    async with httpx.AsyncClient(base_url=service.url, trust_env=False, **many) as http:
+        with Redis.from_url(valkey) as server:
+            server.client_pause(2000)
+        replies = await asyncio.gather(*(http.post("/v1/flights/flight/telemetry", json=body) for _ in range(400)))
+    assert Counter(reply.status_code for reply in replies) == {202: 400}
 
 
 def test_a_flight_waits_on_its_pad_leaves_early_and_is_booked_then(service):

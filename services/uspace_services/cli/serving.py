@@ -97,10 +97,8 @@ def run_process(
     *,
     sole_process: bool = False,
 ) -> None:
-    import uvloop
-
     from uspace_platform.operations import listen
-    from uspace_platform.runtime import Runtime, StoppingError
+    from uspace_platform.runtime import Runtime, StoppingError, run_loop
     from uspace_services.process import Process
 
     def prepare(runtime: Runtime) -> None:
@@ -129,4 +127,4 @@ def run_process(
     # A transaction gives up the GIL many times, and would wait 5 ms for it each time.
     sys.setswitchinterval(0.001)
     with listen(settings.host, settings.port) as listener:
-        uvloop.run(main())
+        run_loop(settings, main())

@@ -46,7 +46,9 @@ def create_app(gateway: Gateway, is_ready: Callable[[], bool]) -> FastAPI:
     app.state.gateway = gateway
     for module in _ROUTES:
         app.include_router(module.router, prefix="/v1", responses=problems.RESPONSES)
-    app.include_router(operations_router(gateway.runtime, is_ready))
+    # Without Kafka it still stores plans and answers reads, so it must stay behind its load balancer.
+    needs_bus = not gateway.runtime.settings.kafka_servers
+    app.include_router(operations_router(gateway.runtime, is_ready, needs_bus=needs_bus))
     events = cache(lambda: asyncapi(gateway.runtime.settings.namespace))
     app.add_api_route("/asyncapi.json", lambda: events(), include_in_schema=False)
     dashboard.install(app, gateway.runtime.settings.tile_url)

@@ -10,6 +10,7 @@ from typing import Any
 import httpx
 import jwt
 
+from uspace_platform.errors import UnavailableError
 from uspace_platform.settings import Settings
 from uspace_risk.errors import InputError
 
@@ -33,13 +34,17 @@ class TokenVerifier:
             raise InputError("USPACE_RISK_OAUTH_KEYS must be a file or an https URL.")
         self._keys: list[jwt.PyJWK] = []
         self._read_at = -math.inf
+        self._reading: asyncio.Task[None] | None = None
 
     async def claims(self, token: str) -> dict[str, Any]:
         """Raises jwt.PyJWTError. The key decides the algorithm, never the token."""
         name, age = jwt.get_unverified_header(token).get("kid"), time.monotonic() - self._read_at
         if age > _FRESH_S or (age > _AT_MOST_EVERY_S and not self._named(name)):
-            self._read_at = time.monotonic()
-            await asyncio.to_thread(self._read_keys)
+            self._read_at, self._reading = time.monotonic(), asyncio.create_task(asyncio.to_thread(self._read_keys))
+        if self._reading:
+            await asyncio.shield(self._reading)  # whichever request began it
+        if not self._keys:
+            raise UnavailableError("The OAuth2 key set cannot be read, so no token can be checked.")
         for key in self._named(name):
             try:
                 required: Any = {"require": ["exp", "iss", "aud", "sub"]}

@@ -3,7 +3,7 @@
 import asyncio
 from functools import partial
 
-from uspace_platform.bus.base import Message
+from uspace_platform.bus.base import UNREADABLE, Message
 from uspace_platform.consumer import Consumer
 from uspace_platform.errors import UnavailableError
 from uspace_platform.events import MessageRefused, own_topic
@@ -47,6 +47,8 @@ async def _handle(gateway: Gateway, ussp: str, messages: list[Message]) -> None:
 
 
 async def _refusals(gateway: Gateway, caller: Caller, message: Message) -> list[tuple[int, str]]:
+    if message.body.startswith(UNREADABLE):
+        return [(400, f"{message.topic}: {message.body.removeprefix(UNREADABLE).decode(errors='replace')[:500]}")]
     while True:
         try:
             if message.topic == own_topic(caller.ussp, "telemetry"):

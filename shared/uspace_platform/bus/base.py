@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 MAX_MESSAGE_BYTES = 900_000  # under Kafka's default of 1 MiB
+UNREADABLE = b"\0unreadable\0"
+"""Begins the body of a message that stands for records that could not be read. The reason follows."""
 
 
 class Message(NamedTuple):

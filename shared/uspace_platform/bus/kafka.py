@@ -3,12 +3,11 @@
 import asyncio
 import contextlib
 import logging
-import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import (
     CommitFailedError,
@@ -19,6 +18,7 @@ from aiokafka.errors import (
 )
 from aiokafka.helpers import create_ssl_context
 
+from uspace_platform.bus.aiokafka_mends import MendedConsumer
 from uspace_platform.bus.base import Message, Subscription
 from uspace_platform.errors import UnavailableError
 from uspace_platform.settings import Settings
@@ -27,7 +27,6 @@ from uspace_risk.errors import InputError
 log = logging.getLogger(__name__)
 
 _TIMEOUT_S = 10.0
-_QUIET_S = 3.0
 # A partition that was just handed its records waits for the fetch under way for the others. So fetches are
 # short while records come, and long when none do, since fifty a second would keep an idle cluster busy.
 _BUSY_FETCH_MS, _IDLE_FETCH_MS = 20, 250
@@ -44,9 +43,11 @@ async def _reaching_kafka(timeout_s: float = _TIMEOUT_S) -> AsyncIterator[None]:
 
 
 async def _stop(client: Any) -> None:
-    with contextlib.suppress(UnavailableError):
+    try:
         async with _reaching_kafka(3):
             await client.stop()
+    except Exception as error:  # that of a task which had died is raised here
+        log.warning("A Kafka client did not stop cleanly: %r", error)
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:
@@ -124,12 +125,13 @@ class KafkaBus:
         # Members that share partitions need the broker to balance them. Others take all of them at once.
         shares = group is not None and not alone
         session_ms = max(6000, int(self._settings.lease_s * 1000))
-        consumer = AIOKafkaConsumer(
+        consumer = MendedConsumer(
             *(names if shares else ()),
             **self._options,
             group_id=group and self._prefix + group,
             enable_auto_commit=False,
             auto_offset_reset="earliest",
+            isolation_level="read_committed",
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=session_ms // 6,
             max_partition_fetch_bytes=4 * 2**20,
@@ -152,10 +154,12 @@ class KafkaBus:
 
     async def await_group(self, topic: str, group: str) -> None:
         name, producer = self._prefix + topic, await self._connected()
+        if group in self._observers and self._observers[group].lost_task():
+            await _stop(self._observers.pop(group))
         async with _reaching_kafka():
             if group not in self._observers:
                 # It has no subscription, so it reads the group's offsets without joining it.
-                new = AIOKafkaConsumer(**self._options, group_id=self._prefix + group, enable_auto_commit=False)
+                new = MendedConsumer(**self._options, group_id=self._prefix + group, enable_auto_commit=False)
                 try:
                     await new.start()
                 except BaseException:
@@ -206,26 +210,19 @@ class KafkaBus:
 
 
 class _Consumer:
-    """After an outage the client can stop fetching with no error, and still hold its partitions. It is replaced."""
+    """A client that has lost one of its tasks would keep its partitions and read nothing, so it is replaced."""
 
     def __init__(self, consumer: Any, start: Callable[[], Awaitable[Any]], prefix: str, in_a_group: bool) -> None:
         self._consumer, self._start, self._prefix, self._in_a_group = consumer, start, prefix, in_a_group
-        self._looked_at, self._times_behind = time.monotonic(), 0
 
     async def fetch(self, most: int, wait_s: float) -> list[Message]:
-        if self._times_behind > 1:
-            log.warning("A Kafka consumer has stopped fetching, and is replaced.")
+        if lost := self._consumer.lost_task():
+            log.error("A Kafka consumer has lost its task %s, and is replaced.", lost)
             await _stop(self._consumer)
             self._consumer = await self._start()
-            self._looked_at, self._times_behind = time.monotonic(), 0
         async with _reaching_kafka(wait_s + _TIMEOUT_S):
             batches = await self._consumer.getmany(timeout_ms=wait_s * 1000, max_records=most)
-        self._consumer._fetcher._fetch_max_wait_ms = _BUSY_FETCH_MS if batches else _IDLE_FETCH_MS  # has no setter
-        if batches:
-            self._looked_at, self._times_behind = time.monotonic(), 0
-        elif time.monotonic() - self._looked_at > _QUIET_S:
-            self._times_behind = self._times_behind + 1 if await self._is_behind() else 0
-            self._looked_at = time.monotonic()
+        self._consumer.wait_for_records(_BUSY_FETCH_MS if batches else _IDLE_FETCH_MS)
         return [
             Message(
                 record.topic.removeprefix(self._prefix),
@@ -259,13 +256,3 @@ class _Consumer:
 
     async def close(self) -> None:
         await _stop(self._consumer)
-
-    async def _is_behind(self) -> bool:
-        """Whether the broker answers, and holds records that have not been fetched."""
-        ends: dict[TopicPartition, int] = {}
-        with contextlib.suppress(UnavailableError):
-            async with _reaching_kafka(_QUIET_S):
-                partitions = list(self._consumer.assignment())
-                ends = await self._consumer.end_offsets(partitions) if partitions else {}
-                return any([await self._consumer.position(partition) < end for partition, end in ends.items()])
-        return bool(ends)  # a client that has stopped may not learn its positions either

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from redis.asyncio import Redis
+from redis.asyncio import BlockingConnectionPool, Redis
 from redis.exceptions import RedisError, ResponseError
 
 from uspace_platform.bus.base import Message, Subscription
@@ -29,7 +29,10 @@ def _reaching_redis() -> Iterator[None]:
 
 class StreamBus:
     def __init__(self, url: str, namespace: str, lease_s: float) -> None:
-        self._redis: Any = Redis.from_url(url, protocol=2, socket_timeout=10, socket_connect_timeout=3)
+        pool = BlockingConnectionPool.from_url(
+            url, max_connections=100, timeout=10, protocol=2, socket_timeout=10, socket_connect_timeout=3
+        )
+        self._redis: Any = Redis.from_pool(pool)
         self._prefix, self._lease_s = f"{namespace}.", lease_s
         self._trimmed: dict[str, float] = {}
 
