@@ -41,6 +41,19 @@ def test_the_examples_over_cologne(tmp_path, name, status, fatalities, within, p
     assert (tmp_path / "volumes.kml").read_text().count("<Placemark>") == 4
 
 
+def test_what_was_read_and_what_an_export_loses_go_to_stderr(tmp_path):
+    mission, template = tmp_path / "a.csv", saved(tmp_path / "template.json", fields())
+    mission.write_text(
+        "lat,lon,height_m,x1,x2\n" + "".join(f"{p['lat']},{p['lon']},80,1,2\n" for p in fields()["route"])
+    )
+    people = write_raster(tmp_path / "few.tif", np.full((200, 200), 0.1))
+    where = "--template", template, "--population", people, "--save", tmp_path / "a.kml"
+    done = cli("assess", mission, *where, "--ignore", "x1", "--ignore", "x2", "--json")
+    assert "The column 'x2' is left out, as you asked." in json.loads(done.stdout)["warnings"]
+    assert "Read a.csv: a route of 2 points and 1,500 m, 80 m above the ground, taking 1.7 minutes" in done.stderr
+    assert "KML carries only the line" in done.stderr
+
+
 def test_bloms_delivery_service_gives_equations_4_8_and_4_12(tmp_path):
     plans, people = blom.write_service(tmp_path, 1765)
     done = cli("accumulate", plans, "--population", people, "--out", tmp_path, "--repeat", 68, "--json")

@@ -165,6 +165,12 @@ def in_qgc(text, home):
     return ends + places + ends
 
 
+def to_the_nearest_rally_point(text):
+    *way, home = in_qgc(text, 1)
+    ends = [home, *json.loads(text)["rallyPoints"]["points"]]
+    return [*way, min(ends, key=lambda end: length_of([way[-1], end]))]
+
+
 def and_back(places):
     return [*places, places[0]]
 
@@ -176,7 +182,7 @@ def pairs(pattern, text):
 # Each file's positions, picked out without the product's readers.
 REAL = {
     "qgc-plan/mavsdk_simple_rtl.plan": (lambda text: in_qgc(text, 1), 50, "takeoff"),
-    "qgc-plan/mavsdk_python_null_home_alt.plan": (lambda text: in_qgc(text, 1), 50, "takeoff"),
+    "qgc-plan/mavsdk_python_null_home_alt.plan": (to_the_nearest_rally_point, 50, "takeoff"),
     "qgc-plan/mavsdk_survey.plan": (lambda text: in_qgc(text, 0), 50, "takeoff"),
     "wpl/qgc_missionplanner.waypoints": (
         lambda text: [line.split()[8:10] for line in text.splitlines()[2:]],

@@ -124,6 +124,18 @@ def test_a_mission_file_with_a_template_is_the_same_flight(service):
     assert (lacking.status_code, "aircraft" in lacking.json()["detail"]) == (422, True)
 
 
+def test_a_form_answers_questions_and_its_options_hold_for_our_own_json(service):
+    def post(mission, **data):
+        files = {"mission": ("a", mission), "template": ("t.json", json.dumps(fields()))}
+        return service.http.post("/v1/plans", files=files, data=data)
+
+    sheet = "lat,lon,height_m,pause,laps\n" + "".join(f"{p['lat']},{p['lon']},80,9,2\n" for p in fields()["route"])
+    assert "'laps'" in post(sheet, ignore="pause").json()["detail"]
+    assert len(post(sheet, ignore=["pause", "laps"]).json()["notes"]) == 2
+    assert post(json.dumps(fields()), start="2027-03-01T09:30:00Z").json()["start"] == "2027-03-01T09:30:00Z"
+    assert "given twice" in post(json.dumps(fields()), speed_ms=["4", "5"]).json()["detail"]
+
+
 def test_a_flight_has_a_report_volumes_a_route_and_a_profile(service):
     flight = service.client.submit(fields(operator="<script>alert(1)</script>"))
     page = service.http.get("/v1/flights/flight/report").text

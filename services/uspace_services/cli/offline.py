@@ -50,6 +50,8 @@ def assess(
             result = result.model_copy(update={"alternative": Router.of(region).alternative(flight, result)})
     if save and (result.approved or (result.alternative and result.alternative.plan)):
         export(Plan.parse(result.alternative.plan) if result.alternative else flight, save, region)
+    elif save:
+        err.print("The flight is not approved, so --save writes nothing.")
     if report:
         from uspace_risk.report.html import render_report  # Matplotlib is slow to import
 
@@ -58,6 +60,8 @@ def assess(
         write_file(volumes, volumes_kml(assessment.volumes, region.grid, flight.id or plan.stem))
     elif volumes and assessment.volumes:
         write_file(volumes, json.dumps(volumes_geojson(assessment.volumes, region.grid)))
+    elif volumes:
+        err.print("The flight could not be assessed, so --volumes writes nothing.")
     (print_json if as_json else print_verdict)(result)
     raise Exit(0 if result.approved else REJECTED)
 

@@ -1,6 +1,7 @@
 """How a plan or a mission file is read, and how a route is saved."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -11,10 +12,11 @@ from uspace_risk.domain.plan import HeightReference, Plan
 from uspace_risk.domain.registry import Registry
 from uspace_risk.errors import InputError
 from uspace_risk.formats.documents import load_document, load_plan
-from uspace_risk.formats.missions.export import RouteFormat, export_route
+from uspace_risk.formats.missions.export import RouteFormat, export_with_notes
+from uspace_risk.formats.missions.summary import summary_of
 from uspace_risk.region import Region
 from uspace_services.cli.region_options import RegionOptions
-from uspace_services.cli.terminal import write_file
+from uspace_services.cli.terminal import err, plain, write_file
 
 _MISSION = "What a mission file lacks"
 
@@ -32,12 +34,17 @@ class PlanOptions:
     return_height: Annotated[
         float | None, Option(help="Of a return to launch, in metres.", rich_help_panel=_MISSION)
     ] = None
-    select: Annotated[str | None, Option(help="One route's name or number.", rich_help_panel=_MISSION)] = None
+    select: Annotated[str | None, Option(help="One route's or area's name or number.", rich_help_panel=_MISSION)] = None
     start: Annotated[str | None, Option(help="Such as 2027-03-01T09:30:00Z.", rich_help_panel=_MISSION)] = None
     end: Annotated[str | None, Option(help="For an area.", rich_help_panel=_MISSION)] = None
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A part of the file to leave out. May be repeated.", rich_help_panel=_MISSION),
+    ] = None
 
     def load(self, path: Path, where: RegionOptions | None = None) -> Plan:
-        return load_plan(
+        """Says on stderr what was read."""
+        plan = load_plan(
             path,
             self.template,
             aircraft=load_document(where.registry, Registry).aircraft if where and where.registry else None,
@@ -48,12 +55,24 @@ class PlanOptions:
             select=self.select,
             start=self.start,
             end=self.end,
+            ignore=self.ignore,
         )
+        err.print(plain(f"Read {path.name}: {summary_of(plan)}."))
+        return plan
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        err.print(plain(f"Note: {note}"))
 
 
 def export(plan: Plan, path: Path, region: Region) -> None:
     forms: dict[str, RouteFormat | None] = {".json": None, ".plan": "plan", ".kml": "kml", ".geojson": "geojson"}
     if path.suffix.lower() not in forms:
         raise InputError(f"{path.name} must end in one of {', '.join(forms)}.")
-    form = forms[path.suffix.lower()]
-    write_file(path, export_route(plan, form, region.heights) if form else json.dumps(plan.to_dict(), indent=2))
+    if form := forms[path.suffix.lower()]:
+        data, notes = export_with_notes(plan, form, region.heights)
+        write_file(path, data)
+        print_notes(notes)
+    else:
+        write_file(path, json.dumps(plan.to_dict(), indent=2))

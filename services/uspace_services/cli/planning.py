@@ -22,7 +22,7 @@ from uspace_risk.hazard.rate_map import RateMap
 from uspace_risk.routing.routes import find_routes
 from uspace_services.cli.map_options import MapOptions
 from uspace_services.cli.options import Json, grouped
-from uspace_services.cli.plan_options import PlanOptions, export
+from uspace_services.cli.plan_options import PlanOptions, export, print_notes
 from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import (
     REJECTED,
@@ -56,6 +56,7 @@ def route(
 ) -> None:
     """Find the routes that trade length against risk. Exit status 3 if there is none."""
     flight = reading.load(plan, where)
+    print_notes(flight.notes)
     region = where.region(flight)
     with naming(plan.name):
         found = find_routes(flight, region)
@@ -267,10 +268,13 @@ def study(
     for name, path in (("urban", urban), ("rural", rural)):
         if path:
             with naming(path.name):
-                fields = plan_fields(
-                    read_bytes(path), {"aircraft": "hef32"}, MissionOptions(height_m=HEIGHT_M, height_reference="agl")
-                )
+                # The study has its own height and no clock.
+                options = MissionOptions(height_m=HEIGHT_M, ignore=("heights", "time", "when"))
+                fields = plan_fields(read_bytes(path), {"aircraft": "hef32"}, options)
                 routes[name] = [{"lat": p.lat, "lon": p.lon, "height_m": HEIGHT_M} for p in parse_plan(fields).route]
+                if not routes[name]:
+                    raise InputError("The file holds an area, and the study needs a route.")
+            err.print(plain(f"Read {path.name}: {len(routes[name]):,} points, flown at the study's {HEIGHT_M:g} m."))
     scenarios = list(compare(region, routes, person_areas=person_areas))
     if plot:
         from uspace_risk.report.study_figures import comparison_figure

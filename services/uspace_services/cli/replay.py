@@ -9,15 +9,23 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from uspace_risk.errors import InputError
+from uspace_risk.formats.accounting.reading import unusable
 from uspace_risk.formats.documents import load_fields
 from uspace_risk.formats.telemetry import read_log
 from uspace_risk.formats.text import naming, read_bytes
 from uspace_risk.tracking.retrace import route_of
 from uspace_services.cli.options import ServiceOptions, grouped
-from uspace_services.cli.terminal import REJECTED, out, plain, progress
+from uspace_services.cli.terminal import REJECTED, err, out, plain, progress
 from uspace_services.cli.verdict import print_verdict
 
 _SEND_EVERY_S = 0.5
+
+
+def _is_one_flight(log: bytes) -> bool:
+    try:
+        return bool(read_log(log, None))
+    except InputError:
+        return False
 
 
 @grouped
@@ -33,7 +41,12 @@ def replay(
     if bool(flight) == bool(template):
         raise InputError("Give either --flight ID, for a flight that is approved, or --template PLAN.")
     with naming(log.name):
-        states = read_log(read_bytes(log), select)
+        states = read_log(data := read_bytes(log), select)
+        if select and _is_one_flight(data):
+            if select != "1":
+                raise unusable("select", "the log holds one flight")
+            err.print("Note: --select has no effect, since the log holds one flight.")
+    err.print(plain(f"Read {log.name}: {len(states):,} states over {states[-1].time - states[0].time}."))
     with service.client() as client:
         if template:
             fields = {k: v for k, v in load_fields(template).items() if k not in ("start", "volumes", "takeoff")}

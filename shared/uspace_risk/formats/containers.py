@@ -85,6 +85,12 @@ def unpacked(data: bytes, suffixes: tuple[str, ...], limit: int = MAX_FILE_BYTES
     raise InputError(f"The archive holds no file that can be read. {advice}")
 
 
+def names_in(data: bytes) -> list[str]:
+    """The files in a zip, and none for any other data."""
+    with unpacking():
+        return members_of(zipfile.ZipFile(io.BytesIO(data))) if data.startswith(ZIP) else []
+
+
 def members_of(archive: zipfile.ZipFile) -> list[str]:
     names = archive.namelist()
     if len(names) > MAX_MEMBERS:

@@ -25,11 +25,16 @@ def load_plan(
     aircraft: Mapping[str, Aircraft] | None = None,
     **lacking: Any,
 ) -> Plan:
-    """From our own JSON or any mission file. A template, and the fields of `MissionOptions`, supply what that lacks."""
+    """From our own JSON or any mission file. A template, and the fields of `MissionOptions`, supply what that lacks.
+
+    `ignore` names parts of the file that may be left out, as a question about them asks.
+    """
     data, options = read_bytes(path), MissionOptions.parse({k: v for k, v in lacking.items() if v is not None})
     base = load_fields(template) if template else None
+    beside = Path(path).parent / "template.kml"  # DJI's, in an unpacked .kmz
+    dji_template = read_bytes(beside) if Path(path).name == "waylines.wpml" and beside.is_file() else None
     with naming(Path(path).name):
-        return read_plan(data, base, options, aircraft)
+        return read_plan(data, base, options, aircraft, dji_template)
 
 
 def load_fields(path: str | Path) -> dict[str, Any]:

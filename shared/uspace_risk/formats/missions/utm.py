@@ -1,10 +1,14 @@
-"""Missions in JSON that are lines or areas: GeoJSON, ASTM F3548 operational intents and Flight Blender declarations."""
+"""Missions from traffic management: ASTM F3548 operational intents and Flight Blender declarations."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from uspace_risk.errors import InputError
+from uspace_risk.formats.accounting.harmless_in_missions import PROPERTY, UTM_FIELD
+from uspace_risk.formats.missions.drawings import span_of
+from uspace_risk.formats.missions.geojson import shapes_in
 from uspace_risk.formats.missions.mission import FEET, Mission, outline_of
+from uspace_risk.formats.missions.unread import account_for
 from uspace_risk.formats.tables import number
 
 _DATUMS = {
@@ -17,125 +21,128 @@ _DATUMS = {
     "msl": "amsl",
 }
 _WRAPPERS = ("operational_intent", "details", "flight_plan", "basic_information")
+_LISTS = ("extents", "volumes", "area", "off_nominal_volumes")
+_TIMES = ("start_datetime", "start_time", "end_datetime", "end_time")
+_LIMITS = ("min_altitude", "max_altitude")
 
 
-def features_of(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """Each simple geometry, with its feature's properties."""
-    crs = str(document.get("crs") or "CRS84")
-    if "CRS84" not in crs and "4326" not in crs:
-        raise InputError("The GeoJSON is in another coordinate system. Export it in WGS 84 (EPSG:4326).")
-    for feature in document["features"] if document.get("type") == "FeatureCollection" else [document]:
-        geometry = feature["geometry"] if feature["type"] == "Feature" else feature
-        for part in geometry.get("geometries", [geometry]) if geometry else ():
-            simple = part["type"].removeprefix("Multi")
-            for coordinates in [part["coordinates"]] if simple == part["type"] else part["coordinates"]:
-                yield {"type": simple, "coordinates": coordinates}, feature.get("properties") or {}
+def _levels(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    yield document
+    for name in _WRAPPERS:
+        if isinstance(document.get(name), dict):
+            yield from _levels(document[name])
 
 
-def read_geojson(document: dict[str, Any], mission: Mission) -> None:
-    features = list(features_of(document))
-    lines, areas, points = (
-        [(str(p.get("name") or ""), (g["coordinates"], p)) for g, p in features if g["type"] == kind]
-        for kind in ("LineString", "Polygon", "Point")
-    )
-    if areas and not lines:
-        coordinates, own = mission.choose(
-            [area for area in areas if area[0].casefold() == "flight geography"] or areas, "areas"
-        )
-        heights = own.get("min_height_m"), own.get("max_height_m", own.get("top_m"))
-        mission.add_volume(
-            outline_of(coordinates[0]), *heights, own.get("height_reference", "agl"), own.get("start"), own.get("end")
-        )
-        return
-    for coordinates, own in [mission.choose(lines)] if lines else [([position], own) for _, (position, own) in points]:
-        for index, (lon, lat, *z) in enumerate(coordinates):
-            more = {
-                name: own[name][index] if isinstance(own.get(name), list) else own.get(name)
-                for name in ("speed_ms", "hold_s")
-            }
-            if own.get("height_m") is not None:
-                mission.add(
-                    lat,
-                    lon,
-                    own["height_m"],
-                    own.get("height_reference") or mission.options.height_reference or "agl",
-                    **more,
-                )
-            else:
-                mission.add(lat, lon, z[0] if z else None, own.get("height_reference"), **more)
-
-
-def volumes_in(document: Any) -> list[Any] | None:
+def volumes_in(document: dict[str, Any]) -> list[Any] | None:
     """An F3548 document's Volume4Ds, wherever its API puts them."""
-    for _ in _WRAPPERS:
-        document = next((document[name] for name in _WRAPPERS if isinstance(document.get(name), dict)), document)
-    found = [
-        volume
-        for name in ("extents", "volumes", "area", "off_nominal_volumes")
-        if isinstance(document.get(name), list)
-        for volume in document[name]
-    ]
-    return found if found and all(isinstance(volume, dict) and "volume" in volume for volume in found) else None
+    lists = (level[name] for level in _levels(document) for name in _LISTS if isinstance(level.get(name), list))
+    found = [volume for volumes in lists for volume in volumes]
+    return found if any(isinstance(volume, dict) and "volume" in volume for volume in found) else None
 
 
-def read_intent(volumes: list[Any], mission: Mission) -> None:
-    for index, extent in enumerate(volumes, 1):
+def read_intent(document: dict[str, Any], mission: Mission) -> None:
+    for level in _levels(document):
+        kinds = dict.fromkeys(_LISTS, list) | dict.fromkeys(_WRAPPERS, dict)
+        account_for(mission, UTM_FIELD, level, [name for name in kinds if isinstance(level.get(name), kinds[name])])
+    for index, extent in enumerate(volumes_in(document) or (), 1):
         space = extent["volume"]
-        if bool(polygon := space.get("outline_polygon")) == bool(circle := space.get("outline_circle")):
-            raise InputError(f"Volume {index} needs exactly one of outline_polygon and outline_circle.")
-        if polygon:
-            if polygon["vertices"][0] == polygon["vertices"][-1]:
-                raise InputError(
-                    f"Volume {index} repeats its first vertex at the end, which ASTM "
-                    f"F3548 forbids. Remove the last vertex."
-                )
-            outline = outline_of([(vertex["lng"], vertex["lat"]) for vertex in polygon["vertices"]])
-        else:
-            outline = {
-                "circle": {
-                    "lat": circle["center"]["lat"],
-                    "lon": circle["center"]["lng"],
-                    "radius_m": _metres(circle["radius"]),
-                }
-            }
+        account_for(mission, UTM_FIELD, extent, ("volume", "time_start", "time_end"))
+        account_for(
+            mission, UTM_FIELD, space, ("outline_polygon", "outline_circle", "altitude_lower", "altitude_upper")
+        )
+        outline = _outline(space, index, mission)
         low, high = space.get("altitude_lower"), space.get("altitude_upper")
         datums = {_datum(limit["reference"]) for limit in (low, high) if limit}
         if len(datums) > 1:
             raise InputError(f"Volume {index} has its two altitudes in different references. Give both in one.")
-        start, end = ((extent.get(name) or {}).get("value") for name in ("time_start", "time_end"))
+        times = [extent.get(name) or {} for name in ("time_start", "time_end")]
+        for time in times:
+            account_for(mission, UTM_FIELD, time, ("value", "format"))
+        start, end = (time.get("value") for time in times)
         if isinstance(start, str) and start < "1990":
             raise InputError(
                 f"Volume {index} starts in {start[:4]}, so its time was never set. Give it the time of the flight."
             )
-        mission.add_volume(outline, low and _metres(low), high and _metres(high), next(iter(datums), None), start, end)
+        floor, top = (_metres(limit, mission) if limit else None for limit in (low, high))
+        mission.add_volume(outline, floor, top, next(iter(datums), None), start, end)
+
+
+def _outline(space: dict[str, Any], index: int, mission: Mission) -> dict[str, Any]:
+    polygon, circle = space.get("outline_polygon") or {}, space.get("outline_circle") or {}
+    if bool(polygon) == bool(circle):
+        raise InputError(f"Volume {index} needs exactly one of outline_polygon and outline_circle.")
+    account_for(mission, UTM_FIELD, polygon, ("vertices",))
+    account_for(mission, UTM_FIELD, circle, ("center", "radius"))
+    places = polygon["vertices"] if polygon else [circle["center"]]
+    for place in places:
+        account_for(mission, UTM_FIELD, place, ("lat", "lng"))
+    if circle:
+        radius_m = _metres(circle["radius"], mission)
+        return {"circle": {"lat": places[0]["lat"], "lon": places[0]["lng"], "radius_m": radius_m}}
+    if places[0] == places[-1]:
+        raise InputError(
+            f"Volume {index} repeats its first vertex at the end, which ASTM F3548 forbids. Remove the last vertex."
+        )
+    return outline_of([(vertex["lng"], vertex["lat"]) for vertex in places])
 
 
 def read_declaration(document: dict[str, Any], mission: Mission) -> None:
     """The declaration's own times count. Its features' times are often stale."""
-    start, end = (document.get(f"{name}_datetime") or document.get(f"{name}_time") for name in ("start", "end"))
+    account_for(mission, UTM_FIELD, document, (*_TIMES, "flight_declaration_geo_json", "originating_party"))
+    start, end = (_either(document, f"{name}_datetime", f"{name}_time") for name in ("start", "end"))
     mission.fields |= {
         ours: document[theirs]
         for ours, theirs in (("id", "flight_id"), ("operator", "originating_party"))
         if document.get(theirs)
     }
-    for geometry, own in features_of(document["flight_declaration_geo_json"]):
-        low, high = (own.get(name) or {} for name in ("min_altitude", "max_altitude"))
-        floor, top = (limit.get("meters", limit.get("metres")) for limit in (low, high))
-        datum = _datum(high["datum"]) if high.get("datum") else None
-        if low.get("datum") and _datum(low["datum"]) != datum:
-            raise InputError("min_altitude and max_altitude have different datums. Give both in one.")
-        if (own.get("start_datetime") or own.get("start_time") or start) != start:
+    for shape in shapes_in(document["flight_declaration_geo_json"], mission):
+        account_for(mission, PROPERTY, shape.properties, (*_TIMES, *_LIMITS))
+        floor, top, datum = _band(shape.properties, mission)
+        own = [_either(shape.properties, f"{name}_datetime", f"{name}_time") for name in ("start", "end")]
+        if any(mine and theirs and mine != theirs for mine, theirs in zip(own, (start, end), strict=True)):
             mission.note("A feature's time contradicts the declaration's, and the declaration's is used.")
-        if geometry["type"] == "Polygon":
-            mission.add_volume(outline_of(geometry["coordinates"][0]), floor, top, datum, start, end)
-        elif geometry["type"] == "LineString":
-            mission.fields["start"] = start
-            for lon, lat, *_ in geometry["coordinates"]:
+        first, last = start or own[0], end or own[1]
+        if shape.top and shape.top != top:
+            mission.reading.leave_out(PROPERTY, "z", where="of the coordinates", remedy="Give it as max_altitude.")
+        for text in shape.notes:
+            mission.note(text)
+        if shape.kind == "area":
+            mission.add_volume(outline_of(shape.positions), floor, top, datum, first, last)
+        elif shape.kind == "route":
+            if floor is not None and floor != top:
+                remedy = "A line is flown at its max_altitude. Draw a Polygon to have the whole band assessed."
+                mission.reading.leave_out(PROPERTY, "min_altitude", where="of a LineString", remedy=remedy)
+            if mission.route:
+                mission.note("The declaration's LineStrings are joined by straight legs, in the file's order.")
+            if first:
+                mission.fields.setdefault("start", first)
+            if first and last:
+                mission.timing = "end_datetime", span_of([first, last])
+            for lon, lat, *_ in shape.positions:
                 mission.add(lat, lon, top, datum)
         else:
-            raise InputError(
-                f"A {geometry['type'][:30]} in the declaration is no path. Give a LineString or a Polygon."
-            )
+            raise InputError("A Point in the declaration is no path. Give a LineString or a Polygon.")
+    if mission.route and mission.volumes:
+        raise InputError("The declaration holds both a LineString and a Polygon. Give one kind.")
+
+
+def _band(properties: dict[str, Any], mission: Mission) -> tuple[float | None, float | None, str | None]:
+    limits = [properties.get(name) or {} for name in _LIMITS]
+    for limit in limits:
+        account_for(mission, PROPERTY, limit, ("meters", "metres", "datum"), where="of an altitude")
+    datums = {_datum(limit["datum"]) for limit in limits if limit.get("datum")}
+    if len(datums) > 1 or (limits[0].get("datum") and not limits[1].get("datum")):
+        raise InputError("min_altitude and max_altitude have different datums. Give both in one.")
+    floor, top = (_either(limit, "meters", "metres") for limit in limits)
+    return floor, top, next(iter(datums), None)
+
+
+def _either(fields: dict[str, Any], name: str, other: str) -> Any:
+    """One value that has two spellings."""
+    values = [fields[one] for one in (name, other) if fields.get(one) not in (None, "")]
+    if values and values[0] != values[-1]:
+        raise InputError(f"{name} and {other} disagree. Keep one.")
+    return next(iter(values), None)
 
 
 def _datum(name: str) -> str:
@@ -144,7 +151,8 @@ def _datum(name: str) -> str:
     return _DATUMS[name.lower()]
 
 
-def _metres(quantity: dict[str, Any]) -> float:
+def _metres(quantity: dict[str, Any], mission: Mission) -> float:
+    account_for(mission, UTM_FIELD, quantity, ("value", "units"))
     unit = quantity["units"].upper()
     if unit not in ("M", "FT"):
         raise InputError(f"The unit '{unit[:20]}' is not M.")

@@ -34,7 +34,7 @@ export class PlanForm {
       { oninput: onChange },
       h("p", { class: "quiet" }, "Click the route's points on the map."),
       this.sketch.controls,
-      h("label", { class: "drop" }, "Or drop a mission file. What it states outranks the fields below.", this.#file),
+      h("label", { class: "drop" }, "Or drop a mission file. The fields below supply what it lacks.", this.#file),
       h(
         "div",
         { class: "fields" },
@@ -44,6 +44,20 @@ export class PlanForm {
         input("Start, in your time zone", "start", { type: "datetime-local" }),
         input("Height in metres", "height_m", { type: "number", step: "any" }),
         select("Heights are above", "height_reference", REFERENCES),
+      ),
+      h(
+        "details",
+        null,
+        h("summary", null, "What a mission file may ask for"),
+        h(
+          "div",
+          { class: "fields" },
+          input("Route or area to select", "select"),
+          input("Parts to ignore, between commas", "ignore"),
+          input("Speed in m/s", "speed_ms", { type: "number", step: "any" }),
+          input("Return at, in metres", "return_height_m", { type: "number", step: "any" }),
+          input("An area's last moment", "end", { type: "datetime-local" }),
+        ),
       ),
       h("h2", null, "The operator's authorisation"),
       h(
@@ -58,7 +72,9 @@ export class PlanForm {
   }
 
   async plan() {
-    const { m1a, m1b, m1c, m2, height_m, height_reference, start, ...rest } = Object.fromEntries(new FormData(this.element));
+    const { select: chosen, ignore, speed_ms, return_height_m, end, ...fields } = Object.fromEntries(new FormData(this.element));
+    const { m1a, m1b, m1c, m2, height_m, height_reference, start, ...rest } = fields;
+    const forAFile = given({ select: chosen, speed_ms, return_height_m, end: end && new Date(end).toISOString() });
     const template = given({
       ...rest,
       region: this.view.region.name,
@@ -68,10 +84,12 @@ export class PlanForm {
     if (this.#file.files.length) {
       const body = new FormData();
       const parts = { mission: this.#file.files[0], template: JSON.stringify(template), height_m, height_reference };
-      for (const [name, part] of Object.entries(given(parts))) body.append(name, part);
+      for (const [name, part] of Object.entries({ ...given(parts), ...forAFile })) body.append(name, part);
+      for (const name of ignore.split(",")) body.append("ignore", name.trim());
       return await send("POST", "/v1/plans", body);
     }
     if (this.sketch.points.length < 2) throw new Error("Pick at least two points on the map, or give a mission file.");
+    if (ignore || Object.keys(forAFile).length) throw new Error("A drawn route takes none of a mission file's fields. Clear them.");
     if (!height_m) throw new Error("Give the height in metres.");
     const route = this.sketch.positions.map(([lon, lat]) => ({ lat, lon, height_m: Number(height_m) }));
     return { ...template, route, height_reference: height_reference || "agl" };
