@@ -89,6 +89,20 @@ def test_a_filler_z_is_no_height():
         load("line-z0.geojson", height_reference="agl")
 
 
+def test_a_vertex_that_an_editor_added_has_no_height_and_a_landing_has():
+    line = [[5, 52, 60], [5.01, 52, 0], [5.02, 52, 60], [5.02, 52, 0], [5.02, 52, 60]]
+    plan = read(drawn(("LineString", line, {})), height_m=70, height_reference="agl")
+    assert [point.height_m for point in plan.route] == [60, 70, 60, 0, 60]
+
+
+def test_the_numbers_in_a_question_are_those_that_select_takes():
+    names = "Adjacent Area", "Field", "Flight Geography"
+    areas = drawn(*(("Polygon", square(5 + n), {"name": name}) for n, name in enumerate(names)))
+    with pytest.raises(InputError, match="1 'Flight Geography', 2 'Field'"):
+        read(areas, **AREA)
+    assert read(areas, **AREA, select="2").volumes[0].polygon[0].lon == 6
+
+
 def test_dji_climbs_to_its_return_height_before_it_goes_home():
     a, b = (50.92, 6.97), (50.93, 6.97)
     plan = load("dji-rth-150.wpml", return_height_m=100)

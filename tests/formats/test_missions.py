@@ -130,6 +130,7 @@ def test_jumps_speed_changes_loiters_and_the_return_are_flown():
     [
         (qgc(go(0, 0), go(9, 9, command=17)), "Item 2.*LOITER_UNLIM"),
         (qgc(go(0, 0), item(177, 1, -1)), "repeats for ever"),
+        (qgc(go(0, 0), item(16, 0, 0, 0, 0, None, 5, 50)), "only one of latitude and longitude"),
         (FORMS["gpx"], "--height-reference"),
         ("lat,lon\n52,5\n52,5.1", "--height"),
         ("lat,lon,altitude\n52,5,1\n52,5.1,1", "does not say its unit"),

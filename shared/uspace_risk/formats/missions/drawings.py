@@ -72,20 +72,21 @@ def _the_flight(shapes: list[Shape], mission: Mission) -> list[Shape]:
         return points
     points = [point for point in points if not MARKER.is_harmless(point.name)]
     geography = [area for area in areas if area.is_flight_geography]
-    others = [area for area in areas if not area.is_flight_geography]
+    buffers = [area for area in areas if geography and SORA_AREA.is_harmless(area.name)]
+    others = [
+        area for area in areas if not area.is_flight_geography and not (buffers and SORA_AREA.is_harmless(area.name))
+    ]
     choices = [[line] for line in lines] + [geography] * bool(geography) + [[area] for area in others]
     beside = _points_beside(choices[0], points, mission.options.height_m)
     could_be_a_route = len(beside) > 1
-    if mission.options.select is None:
-        choices = [one for one in choices if not (geography and one[0].kind == "area" and _is_derived(one[0]))]
-    names = [one[0].name for one in choices] + ["points"] * could_be_a_route
-    choices += [points] * could_be_a_route
+    choices += [points] * could_be_a_route + [[area] for area in buffers if mission.options.select]
+    names = ["points" if one is points else one[0].name for one in choices]
     found = [choices[n] for n in mission.selected(names)]
     parts_of_an_area = mission.options.select and found and all(one[0].kind == "area" for one in found)
     if len(found) != 1 and not parts_of_an_area:
         counts = Counter("set of points" if one[0].kind == "point" else one[0].kind for one in choices)
         if could_be_a_route and beside[0].name:
-            names[-1] = f"points, such as {beside[0].name}"
+            names[names.index("points")] = f"points, such as {beside[0].name}"
         raise which_of(names, " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items()))
     flown = [shape for one in found for shape in one]
     taken = {id(shape) for shape in flown}
@@ -94,10 +95,6 @@ def _the_flight(shapes: list[Shape], mission: Mission) -> list[Shape]:
         for point in points:
             account_for(mission, PROPERTY, point.properties, ORDINALS, where="of a point beside the flight")
     return flown
-
-
-def _is_derived(area: Shape) -> bool:
-    return SORA_AREA.is_harmless(area.name)
 
 
 def _points_beside(flight: list[Shape], points: list[Shape], height_m: float | None) -> list[Shape]:
@@ -187,7 +184,8 @@ def _add_route(shapes: list[Shape], mission: Mission) -> None:
         stated = [_number(shape, "height_m", index) for index in range(len(shape.positions))]
         if any(height is not None for height in stated):
             _leave_out_z(shape, max(height or 0 for height in stated), mission)
-        for index, ((lon, lat, *z), height) in enumerate(zip(shape.positions, stated, strict=True)):
+        positions = _without_stray_zeros(shape, mission)
+        for index, ((lon, lat, *z), height) in enumerate(zip(positions, stated, strict=True)):
             more = {name: _number(shape, name, index) for name in ("speed_ms", "hold_s")}
             points.append((lat, lon, next(iter(z), None) if height is None else height, height, shape, more))
     heights = mission.without_filler([point[2] for point in points])
@@ -198,6 +196,18 @@ def _add_route(shapes: list[Shape], mission: Mission) -> None:
     for name in ORDINALS:
         require_order(mission, PROPERTY, name, [shape.properties.get(name) for shape in shapes])
     _read_times(shapes, mission)
+
+
+def _without_stray_zeros(shape: Shape, mission: Mission) -> list[list[float]]:
+    """An editor gives a vertex that is added later a z of 0. A landing is straight down, or has a hold."""
+    found = list(shape.positions)
+    if shape.top and not shape.properties.get("height_reference"):
+        for n in range(1, len(found) - 1):
+            apart = found[n][:2] not in (found[n - 1][:2], found[n + 1][:2])
+            if found[n][2:] == [0] and apart and not _number(shape, "hold_s", n):
+                found[n] = found[n][:2]
+                mission.note("A height of 0 in the middle of the line is taken as no height.")
+    return found
 
 
 def _note_unused_reference(own: str, mission: Mission) -> None:

@@ -12,6 +12,7 @@ from uspace_risk.domain.plan import Plan
 from uspace_risk.errors import InputError
 from uspace_risk.formats.accounting.harmless_in_missions import CONTENT
 from uspace_risk.formats.accounting.reading import flag_of, unusable
+from uspace_risk.formats.missions.drawings import span_of
 from uspace_risk.formats.missions.mission import Mission
 from uspace_risk.geo.size import size_of
 
@@ -138,8 +139,8 @@ class _Flags:
     def start(self, start: datetime) -> None:
         if self.route:
             own = self.mission.fields.get("start")
-            if own and _time(own, "start") != start:
-                self.notes.append(f"--start replaces the file's own start, {_time(own, 'start'):%Y-%m-%dT%H:%M:%SZ}.")
+            if own and span_of([own, start.isoformat()]):
+                self.notes.append(f"--start replaces the file's own start, {str(own)[:40]!a}.")
             self.fields["start"] = start
             return
         times = [{name: _time(volume[name], name) for name in ("start", "end")} for volume in self.volumes]

@@ -61,12 +61,22 @@ def fly(items: list[Item], vehicle: Vehicle, mission: Mission) -> None:
         mission.reading.leave_out(CONTENT, "DO_LAND_START", where="beside a return to launch", remedy=remedy)
 
 
+def _position(values: list[float | None], where: str) -> Position | None:
+    """None for 0,0 or nothing, which mean "where I am"."""
+    if not any(values):
+        return None
+    lat, lon = values
+    if lat is None or lon is None:
+        raise InputError(f"{where} has only one of latitude and longitude. Give both.")
+    return lat, lon
+
+
 class _Flight(Autopilot):
     def __init__(self, mission: Mission, vehicle: Vehicle) -> None:
         super().__init__(mission)
         self.vehicle, self.winged, home = vehicle, vehicle.winged, vehicle.home
         self.commanded_speed: float | None = None
-        self.home = (home[0] or 0.0, home[1] or 0.0) if any(home[:2]) else None
+        self.home = _position(home[:2], "The home position")
         if self.home:
             elevation = {"elevation_m": home[2]} if len(home) > 2 and home[2] is not None else {}
             mission.fields["takeoff"] = {"lat": self.home[0], "lon": self.home[1], **elevation}
@@ -214,7 +224,7 @@ class _Flight(Autopilot):
             self.mission.note(f"The return goes to the nearest rally point, at {lat:.5f}, {lon:.5f}, and not home.")
             if (own_m := self.above_takeoff(level)) is None:
                 raise InputError("A rally point is above sea level, and home has no height. Give it above home.")
-            if self.mission.options.return_height_m is None:
+            if own_m and self.mission.options.return_height_m is None:
                 self.mission.note("The aircraft's own return height is not in the file. --return-height sets it.")
             self.return_to(nearest[0], self.return_height(own_m or None, "the rally point"))
             return
@@ -223,10 +233,7 @@ class _Flight(Autopilot):
         self.return_to(home, self.return_height(None, ""))
 
     def _place(self, item: Item) -> Position:
-        lat, lon = item.params[4:6]
-        if lat or lon:
-            return lat or 0.0, lon or 0.0
-        if place := self.here if self.route else self.home:
+        if place := _position(item.params[4:6], f"Item {item.number}") or (self.here if self.route else self.home):
             return place
         raise InputError(f"Item {item.number} has no position, and the mission has no home. Give it one.")
 

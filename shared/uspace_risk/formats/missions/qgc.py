@@ -47,7 +47,10 @@ def read_qgc_plan(document: dict[str, Any], mission: Mission, winged: bool) -> N
     winged = body["vehicleType"] in _ON_A_WING if body.get("vehicleType") else winged
     name = "cruiseSpeed" if winged else "hoverSpeed"
     speed = _optional(body.get(name), name)
-    points = [[number(value or 0, "A rally point") for value in point] for point in rally.get("points") or ()]
+    points = [
+        [number(value, "A rally point") for value in (*one[:2], *filter(None, one[2:]))]
+        for one in rally.get("points") or ()
+    ]
     vehicle = Vehicle(
         winged,
         [_optional(value, "plannedHomePosition") for value in body.get("plannedHomePosition") or ()],
@@ -92,6 +95,8 @@ def _simple_item(entry: dict[str, Any], index: int, mission: Mission) -> Item:
         raise InputError(f"{where} has {len(params)} figures in its params and coordinate, and MAVLink has 7.")
     account_for(mission, QGC_SETTING, entry, _OF_AN_ITEM)
     frame, mode, shown = int(entry["frame"]), entry.get("AltitudeMode"), _optional(entry.get("Altitude"), where)
+    if entry["command"] in _LANDINGS.values():
+        shown = None  # a landing ends on the ground
     if mode == _ABOVE_TERRAIN_AS_AMSL and shown is not None and params[6] is None:
         frame, params[6] = 10, shown  # the sea-level value was never computed
     elif mode in _ALTITUDE_MODES and frame in mav.FRAMES and _ALTITUDE_MODES[mode] != mav.FRAMES[frame]:

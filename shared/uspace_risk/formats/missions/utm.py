@@ -140,7 +140,7 @@ def _band(properties: dict[str, Any], mission: Mission) -> tuple[float | None, f
 def _either(fields: dict[str, Any], name: str, other: str) -> Any:
     """One value that has two spellings."""
     values = [fields[one] for one in (name, other) if fields.get(one) not in (None, "")]
-    if values and values[0] != values[-1]:
+    if len(values) > 1 and values[0] != values[1]:
         raise InputError(f"{name} and {other} disagree. Keep one.")
     return next(iter(values), None)
 
