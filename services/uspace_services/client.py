@@ -100,7 +100,10 @@ class Client:
 
     def command(self, method: str, path: str, part: str | None = None, **options: Any) -> Any:
         """The reply's JSON. If it was 202, the outcome once there is one, or the named part of that."""
-        response = self.request(method, path, **options)
+        return self.outcome_of(self.request(method, path, **options), part)
+
+    def outcome_of(self, response: httpx.Response, part: str | None = None) -> Any:
+        """As `command`, for a reply that `request` returned."""
         if response.status_code != 202:
             return response.json()
         for _ in self._attempts():

@@ -14,18 +14,23 @@ from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.registry import Registry
 from uspace_risk.errors import InputError
+from uspace_risk.formats.accounting.reading import unusable
 from uspace_risk.formats.documents import load_document, load_policy
-from uspace_risk.formats.surfaces import load_surface
+from uspace_risk.formats.surfaces import HeightUnit, read_surface
 from uspace_risk.formats.text import read_bytes
 from uspace_risk.geo.heights import MAX_GEOID_M, Heights
+from uspace_risk.geo.surface import Surface
 from uspace_risk.population.descriptors import DENSITY_BELOW, Descriptor, described_population
-from uspace_risk.population.files import load_unsheltered
+from uspace_risk.population.files import load_unsheltered, map_account, shares_summary
 from uspace_risk.population.map import PopulationMap
 from uspace_risk.region import PopulationLayer, Region
-from uspace_services.cli.map_options import MAP_PANEL, MapOptions
+from uspace_services.cli.map_options import MAP_PANEL, MapOptions, given_options, note_no_effect, print_reading
 from uspace_services.cli.zone_options import ZoneOptions
 
 _REGION = "The region"
+TerrainUnit = Annotated[
+    HeightUnit | None, Option(help="Of the terrain's heights, if the file does not say.", rich_help_panel=_REGION)
+]
 
 
 @dataclass
@@ -56,6 +61,7 @@ class RegionOptions(ZoneOptions, MapOptions):
     terrain: Annotated[Path | None, Option(help="A raster of the ground above sea level.", rich_help_panel=_REGION)] = (
         None
     )
+    terrain_unit: TerrainUnit = None
     geoid: Annotated[
         str | None, Option(metavar="FILE|METRES", help="Sea level above the ellipsoid.", rich_help_panel=_REGION)
     ] = None
@@ -71,7 +77,8 @@ class RegionOptions(ZoneOptions, MapOptions):
         return load_policy(self.policy) if self.policy else Policy()
 
     def region(self, near: Plan | None = None, otherwise: Callable[[], PopulationMap] | None = None) -> Region:
-        policy = self.load_policy()
+        policy, geoid = self.load_policy(), parse_geoid(self.geoid) if self.geoid else None
+        self._account_for_options(has_geoid_file=isinstance(geoid, Path))
         if self.population and not self.ground:
             population = self.read(self.population, near=near)
         elif self.ground and near and not self.population:
@@ -88,22 +95,41 @@ class RegionOptions(ZoneOptions, MapOptions):
             PopulationLayer(self.read([path], population.grid, near), hours)
             for path, hours in map(parse_layer, self.layer or ())
         ]
-        unsheltered = load_unsheltered(self.unsheltered, population.grid) if self.unsheltered else None
-        geoid = parse_geoid(self.geoid) if self.geoid else None
         return Region(
             population,
             policy,
             self.read_zones(population),
             layers,
-            unsheltered,
+            self._shares(self.unsheltered, population) if self.unsheltered else None,
             Heights(
-                load_surface(self.terrain, population) if self.terrain else None,
-                load_surface(geoid, population) if isinstance(geoid, Path) else geoid,
+                self._surface(self.terrain, population, is_geoid=False) if self.terrain else None,
+                self._surface(geoid, population, is_geoid=True) if isinstance(geoid, Path) else geoid,
             ),
             load_document(self.registry, Registry) if self.registry else None,
             load_document(self.air_traffic, AirTraffic) if self.air_traffic else None,
             IntensityMap.from_bytes(read_bytes(self.air_intensity)) if self.air_intensity else None,
         )
+
+    def _account_for_options(self, *, has_geoid_file: bool) -> None:
+        if self.terrain_unit and not self.terrain:
+            raise unusable("terrain_unit", "no --terrain is given")
+        if not (self.population or self.layer):
+            used = {"crs", "ignore_in_map"} if self.unsheltered or self.terrain or has_geoid_file else set()
+            used |= {"allow_empty"} if self.unsheltered else set()
+            unused = [name for name in given_options(self, MapOptions) if name not in used]
+            note_no_effect(unused, "no population map is read")
+
+    def _shares(self, path: Path, population: PopulationMap) -> PopulationMap:
+        ignore = self.ignore_in_map or ()
+        shares = load_unsheltered(path, population.grid, crs=self.crs, ignore=ignore, allow_empty=self.allow_empty)
+        print_reading(shares_summary(shares), shares.info.notes)
+        return shares
+
+    def _surface(self, path: Path, population: PopulationMap, *, is_geoid: bool) -> Surface:
+        account, unit = map_account(self.ignore_in_map or ()), None if is_geoid else self.terrain_unit
+        surface = read_surface(path, population, None, account, unit=unit, crs=self.crs, is_geoid=is_geoid)
+        print_reading(" ".join(account.read), account.notes)
+        return surface
 
 
 def parse_geoid(text: str) -> Path | float:

@@ -1,6 +1,5 @@
 """Managing regions, through a running service."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
@@ -9,11 +8,20 @@ from typer import Argument, Typer
 
 from uspace_risk.domain.air_traffic import AirTraffic
 from uspace_risk.domain.registry import Registry
+from uspace_risk.errors import InputError
 from uspace_risk.formats.documents import load_document, load_policy
 from uspace_risk.formats.text import read_bytes
-from uspace_services.cli.map_options import MapOptions
+from uspace_services.cli.map_options import (
+    AllowEmpty,
+    Crs,
+    IgnoreInMap,
+    MapOptions,
+    given_options,
+    note_no_effect,
+    print_reading,
+)
 from uspace_services.cli.options import Json, ServiceOptions, grouped
-from uspace_services.cli.region_options import parse_geoid, parse_layer
+from uspace_services.cli.region_options import TerrainUnit, parse_geoid, parse_layer
 from uspace_services.cli.terminal import out, print_json, print_table
 
 region = Typer(name="region", no_args_is_help=True, help="Regions, with their maps and policies.")
@@ -25,12 +33,20 @@ File = Annotated[Path, Argument()]
 def change(service: ServiceOptions, method: str, path: str, **options: Any) -> None:
     with service.client() as client:
         reply = client.command(method, service.path + path, **options)
+    _print_version(service, reply)
+
+
+def _print_version(service: ServiceOptions, reply: dict[str, Any]) -> None:
     out.print(f"Region '{service.region}' is at version {reply.get('version') or reply['region_version']}.")
 
 
 def _upload(service: ServiceOptions, path: str, file: Path, params: dict[str, Any]) -> None:
     given = {name: value for name, value in params.items() if value is not None}
-    change(service, "PUT", path, content=read_bytes(file, _MAX_MAP_BYTES), params=given)
+    with service.client() as client:
+        response = client.request("PUT", service.path + path, content=read_bytes(file, _MAX_MAP_BYTES), params=given)
+        if read := response.json().get("map"):
+            print_reading(read["summary"], read["notes"])
+        _print_version(service, client.outcome_of(response))
 
 
 @region.command("list")
@@ -59,7 +75,7 @@ def list_regions(service: ServiceOptions, as_json: Json = False) -> None:
 @grouped
 def put_population(file: File, reading: MapOptions, service: ServiceOptions) -> None:
     """Make a region from a population map, or give it a new one."""
-    _upload(service, "/population", file, asdict(reading) | {"source": file.name})
+    _upload(service, "/population", file, reading.map_arguments() | {"source": file.name})
 
 
 @region.command("policy")
@@ -84,17 +100,24 @@ def put_layer(
     """Add, replace or remove a population map for some hours."""
     path = f"/layers/{quote(name, safe='')}"
     if layer is None:
+        note_no_effect(given_options(reading, MapOptions), "the layer is removed")
         change(service, "DELETE", path)
     else:
         file, hours = parse_layer(layer)
-        _upload(service, path, file, asdict(reading) | hours.to_dict() | {"source": file.name})
+        _upload(service, path, file, reading.map_arguments() | hours.to_dict() | {"source": file.name})
 
 
 @region.command("unsheltered")
 @grouped
-def put_unsheltered(file: File, service: ServiceOptions) -> None:
+def put_unsheltered(
+    file: File,
+    service: ServiceOptions,
+    crs: Crs = None,
+    ignore_in_map: IgnoreInMap = None,
+    allow_empty: AllowEmpty = False,
+) -> None:
     """Set the GeoTIFF of the share of people without shelter."""
-    _upload(service, "/unsheltered", file, {})
+    _upload(service, "/unsheltered", file, {"crs": crs, "ignore": ignore_in_map, "allow_empty": allow_empty})
 
 
 @region.command("attach")
@@ -106,8 +129,14 @@ def attach(
     ] = None,
     *,
     service: ServiceOptions,
+    terrain_unit: TerrainUnit = None,
+    crs: Crs = None,
+    ignore_in_map: IgnoreInMap = None,
 ) -> None:
     """Set or remove the region's terrain, geoid, registry or air traffic."""
+    is_raster = source and (kind == "terrain" or (kind == "geoid" and isinstance(parse_geoid(source), Path)))
+    if (terrain_unit and kind != "terrain") or ((terrain_unit or crs or ignore_in_map) and not is_raster):
+        raise InputError("--terrain-unit is for a file of terrain, and --crs and --ignore-in-map also for a geoid's.")
     if source is None:
         change(service, "DELETE", f"/attachments/{kind}")
     elif kind == "geoid" and isinstance(offset := parse_geoid(source), float):
@@ -116,4 +145,5 @@ def attach(
         document = load_document(source, Registry if kind == "registry" else AirTraffic)
         change(service, "PUT", f"/{kind}", json=document.to_dict())
     else:
-        _upload(service, f"/{kind}", Path(source), {})
+        params = {"unit": terrain_unit, "crs": crs, "ignore": ignore_in_map, "source": Path(source).name}
+        _upload(service, f"/{kind}", Path(source), params if is_raster else {})

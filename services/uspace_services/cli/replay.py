@@ -9,10 +9,12 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from uspace_risk.errors import InputError
+from uspace_risk.formats.accounting.reading import Reading
 from uspace_risk.formats.documents import load_fields
 from uspace_risk.formats.telemetry import read_log
 from uspace_risk.formats.text import naming, read_bytes
 from uspace_risk.tracking.retrace import route_of
+from uspace_services.cli.map_options import print_reading
 from uspace_services.cli.options import ServiceOptions, grouped
 from uspace_services.cli.terminal import REJECTED, out, plain, progress
 from uspace_services.cli.verdict import print_verdict
@@ -28,12 +30,15 @@ def replay(
     template: Annotated[Path | None, Option(help="A plan, whose route is replaced by the log's own.")] = None,
     speed: Annotated[float, Option(min=0, help="Times real time. 0 is at once.")] = 1.0,
     select: Annotated[str | None, Option(help="One flight's number, where the log has several.")] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="NAME", help="A column or file that may be left out.")] = None,
 ) -> None:
     """Feed a recorded flight to the service as if it were flown now: activate it, send its states, and end it."""
     if bool(flight) == bool(template):
         raise InputError("Give either --flight ID, for a flight that is approved, or --template PLAN.")
+    reading = Reading(ignore or ())
     with naming(log.name):
-        states = read_log(read_bytes(log), select)
+        states = read_log(read_bytes(log), select, reading)
+    print_reading(f"{log.name}: {' '.join(reading.read)}", reading.notes)
     with service.client() as client:
         if template:
             fields = {k: v for k, v in load_fields(template).items() if k not in ("start", "volumes", "takeoff")}

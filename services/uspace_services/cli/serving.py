@@ -14,6 +14,7 @@ from typer import Argument, Option
 
 from uspace_risk.errors import InputError
 from uspace_risk.region import Region
+from uspace_services.cli.map_options import given_options, note_no_effect
 from uspace_services.cli.options import grouped
 from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import err, out
@@ -41,7 +42,14 @@ def serve(
 
     settings = load_settings(host=host, port=port)
     with embedded(settings, data) as filled:
-        run_process(filled, SERVICES, first_region(first), announce, sole_process=settings.database_url is None)
+        run_process(
+            filled,
+            SERVICES,
+            first_region(first),
+            announce,
+            sole_process=settings.database_url is None,
+            first_options=given_options(first, RegionOptions),
+        )
 
 
 @grouped
@@ -57,6 +65,7 @@ def run(
         [service],
         first_region(first),
         announce if service == "gateway" else None,
+        first_options=given_options(first, RegionOptions),
     )
 
 
@@ -96,6 +105,7 @@ def run_process(
     when_ready: Callable[["Process"], Awaitable[None]] | None,
     *,
     sole_process: bool = False,
+    first_options: Sequence[str] = (),
 ) -> None:
     import uvloop
 
@@ -114,6 +124,7 @@ def run_process(
             err.print(
                 "The region 'default' exists, so it keeps its map, policy and zones. See 'uspace-risk region --help'."
             )
+            note_no_effect(first_options, "no region is made")
 
     async def main() -> None:
         process = Process(Runtime(settings, sole_process=sole_process), services, listener, prepare)

@@ -45,11 +45,15 @@ class Table:
     def __init__(self, lines: Iterable[str], is_header: Callable[[list[str]], bool]) -> None:
         self._lines = iter(lines)
         self.columns: list[str] = []
+        self.headings: list[str] = []
+        """The columns' names as they are written."""
         for count, line in enumerate(islice(self._lines, _LINES_ABOVE_THE_HEADER), 1):
             for delimiter in ",;\t|":
                 names = [column_name(cell) for cell in line[:20_000].split(delimiter)]
                 if len(names) > 1 and is_header(names):
                     self.columns, self.delimiter, self._header_line = names, delimiter, count
+                    written = (cell.strip().strip('"\ufeff').strip() for cell in line[:20_000].split(delimiter))
+                    self.headings = [text or f"unnamed {n}" for n, text in enumerate(written, 1)]
                     return
 
     def find(self, *names: str) -> int | None:

@@ -1,15 +1,16 @@
 """States in our own form or ASTM F3411's, and recorded flights. An operator's position and id are never read."""
 
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from uspace_risk.domain.telemetry import MAX_STATES, NO_POSITION, State
 from uspace_risk.errors import InputError
-from uspace_risk.formats.containers import shaped_as, unpacked
-from uspace_risk.formats.missions.mission import FEET, Mission, MissionOptions
-from uspace_risk.formats.missions.sheets import LATITUDES, LONGITUDES, has_positions
-from uspace_risk.formats.tables import Table, number
-from uspace_risk.formats.text import decode, naming, parse_json
+from uspace_risk.formats.accounting.harmless_in_maps import LOG_MEMBER
+from uspace_risk.formats.accounting.many_parts import leave_out_many
+from uspace_risk.formats.accounting.reading import Reading
+from uspace_risk.formats.containers import shaped_as
+from uspace_risk.formats.log_tables import states_in_table
+from uspace_risk.formats.recordings import unpacked_recording
+from uspace_risk.formats.text import MAX_FILE_BYTES, decode, parse_json
 
 _UNKNOWN = {"speed": 255, "track": 361, "vertical_speed": 63, "alt": -1000, "distance": -1000}
 _REFERENCES = {"TakeoffLocation": "takeoff", "GroundLevel": "agl"}
@@ -24,11 +25,10 @@ _ACCURACIES = {
     **{"SA03mps": 0.3, "SA1mps": 1.0, "SA3mps": 3.0, "SA10mps": 10.0, "SA10mpsPlus": 20.0},
 }
 _LISTS = ("states", "current_states", "telemetry")
-_LOG_START = datetime(2000, 1, 1, tzinfo=UTC)  # for logs that only count from their own start
-_LOG_HEIGHTS = {
-    "height_m": (1.0, None),
-    "height_above_takeoff_feet": (FEET, "takeoff"),
-    "height_above_takeoff_meters": (1.0, "takeoff"),
+_F3411_MEMBERS = {
+    *("timestamp", "timestamp_accuracy", "operational_status", "position", "height", "emergency"),
+    *("speed", "speed_accuracy", "track", "vertical_speed"),
+    *("lat", "lng", "alt", "accuracy_h", "accuracy_v", "extrapolated"),
 }
 
 
@@ -65,9 +65,9 @@ def reports_emergency(document: Any) -> bool:
 def _entries(document: Any) -> Any:
     if not isinstance(document, dict):
         return document
-    if "current_state" in document:
-        return [document["current_state"]]
-    return next((document[name] for name in _LISTS if name in document), None)
+    lists = [document[name] for name in _LISTS if document.get(name) is not None]
+    lists += [[document["current_state"]]] if "current_state" in document else []
+    return [entry for one in lists for entry in one] if all(isinstance(one, list) for one in lists) else None
 
 
 def _is_emergency(entry: Any) -> bool:
@@ -112,21 +112,19 @@ def _from_f3411(state: dict[str, Any]) -> dict[str, Any] | None:
         }
 
 
-def read_log(data: bytes, select: str | None = None) -> list[State]:
+def read_log(data: bytes, select: str | None = None, reading: Reading | None = None) -> list[State]:
     """An AirData CSV, a CSV of time, lat, lon and height_m, or states in JSON.
 
     One state a second is kept, and the first of an emergency, of a failure, and of measured positions.
+    `reading` is told what was read and what was left out.
     """
-    text = decode(unpacked(data, (".csv", ".json")))
+    reading = reading or Reading()
+    text = decode(unpacked_recording(data, (".csv", ".json"), MAX_FILE_BYTES, reading))
     if text.lstrip()[:1] in ("{", "["):
-        document = parse_json(text)
-        if isinstance(document, dict) and isinstance(flights := document.get("flights"), list) and flights:
-            document = Mission(MissionOptions.parse({"select": select})).choose(
-                [("", flight) for flight in flights], "flights"
-            )
-        states = states_in(document, 1_000_000)
+        states = _from_json(parse_json(text), select, reading)
     else:
-        states = _from_table(Table(text.splitlines(), has_positions))
+        _choose_flight(1, select, reading)
+        states = states_in_table(text.splitlines(), reading)
     kept: list[State] = []
     for state in sorted(states, key=lambda state: state.time):
         if (
@@ -139,30 +137,48 @@ def read_log(data: bytes, select: str | None = None) -> list[State]:
             kept.append(state)
     if sum(state.has_position for state in kept) < 2:
         raise InputError("The log holds fewer than two positions.")
+    heights = [state.height_m for state in kept if state.height_m is not None]
+    seconds = (kept[-1].time - kept[0].time).total_seconds()
+    reading.say(
+        f"{len(kept):,} of {len(states):,} states are kept, over {seconds:,.0f} s"
+        + (f", at heights of {min(heights):,.0f} to {max(heights):,.0f} m." if heights else ", with no height.")
+    )
     return kept
 
 
-def _from_table(table: Table) -> list[State]:
-    lat, lon, clock, height = (
-        table.find(*LATITUDES),
-        table.find(*LONGITUDES),
-        table.find("time_millisecond", "time"),
-        table.find(*_LOG_HEIGHTS),
-    )
-    if lat is None or lon is None or clock is None or height is None:
-        raise InputError(
-            "A flight log is an AirData CSV, a CSV with the columns time, lat, lon and height_m, or states in JSON."
-        )
-    (scale, reference), states = _LOG_HEIGHTS[table.columns[height]], []
-    for line, row in table.rows():
-        if not (row[lat].strip() and row[lon].strip()):
-            continue  # no fix
-        with naming(f"Line {line}"):
-            place = {"lat": number(row[lat], "The latitude"), "lon": number(row[lon], "The longitude")}
-            time: object = row[clock].strip()
-            if table.columns[clock] != "time":
-                time = _LOG_START + timedelta(milliseconds=min(1e11, abs(number(time, "The time"))))
-            if any(place.values()):  # zeros come before the first fix
-                metres = number(row[height], "The height", row[lat]) * scale if row[height].strip() else None
-                states.append(State.parse({"time": time, **place, "height_m": metres, "height_reference": reference}))
+def _choose_flight(count: int, select: str | None, reading: Reading) -> int:
+    if count == 1:
+        if select not in (None, "1"):
+            reading.note("--select has no effect: the log holds one flight.")
+        return 0
+    if select not in (numbers := [str(n) for n in range(1, count + 1)]):
+        raise InputError.about("select", f"the file holds {count} flights. Choose with --select, from 1 to {count}.")
+    reading.note(f"Flight {select} of {count} is read.")
+    return numbers.index(str(select))
+
+
+def _from_json(document: Any, select: str | None, reading: Reading) -> list[State]:
+    flights = document.get("flights") if isinstance(document, dict) else None
+    if isinstance(flights, list) and flights:
+        _account_for_members(document, ("flights",), reading)
+        document = flights[_choose_flight(len(flights), select, reading)]
+    else:
+        _choose_flight(1, select, reading)
+    states, entries = states_in(document, 1_000_000), _entries(document)
+    if isinstance(document, dict):
+        _account_for_members(document, (*_LISTS, "current_state"), reading)
+    parts = (part for entry in entries if "timestamp" in entry for part in (entry, entry.get("position")))
+    others = (name for part in parts if isinstance(part, dict) for name in part if name not in _F3411_MEMBERS)
+    leave_out_many(reading, LOG_MEMBER, others, lambda _: False)
+    if silent := len(entries) - len(states):
+        reading.note(f"{silent:,} states have neither a position nor a status, and are left out.")
     return states
+
+
+def _account_for_members(document: dict[str, Any], used: tuple[str, ...], reading: Reading) -> None:
+    def holds_states(name: str) -> bool:
+        entries = document[name] if isinstance(document[name], list) else [document[name]]
+        return any(isinstance(entry, dict) and {"time", "timestamp"} & entry.keys() for entry in entries)
+
+    others = (name for name in document if name not in used)
+    leave_out_many(reading, LOG_MEMBER, others, holds_states, "It seems to hold states. Put them with the others.")

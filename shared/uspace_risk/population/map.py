@@ -43,6 +43,20 @@ class MapInfo(Record):
     people: float
     peak_density_per_km2: float
     unknown_share: float
+    field: str | None = None
+    """The column or band that was read. Null for a map that came from no file, or from an early release."""
+    unit: Literal["count", "density"] | None = None
+    """Its values were read as people per cell, or per km²."""
+    notes: tuple[str, ...] = ()
+    """What was left out of the file, or had to be assumed."""
+
+    def summary(self) -> str:
+        """What was read, in a sentence."""
+        unit = "people per km²" if self.unit == "density" else "people per cell"
+        return (
+            f"{self.source}: {self.people:,.0f} people, at most {self.peak_density_per_km2:,.0f} per km², "
+            f"{self.unknown_share:.0%} unknown." + (f" Read '{self.field}' as {unit}." if self.field else "")
+        )
 
 
 @dataclass(eq=False)

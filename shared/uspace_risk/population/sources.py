@@ -1,23 +1,26 @@
 """A population raster as it is read: one or more tiles on one grid, of which only a window may be wanted."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyproj
-import rasterio
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine
-from rasterio.windows import Window as RasterWindow
 
 from uspace_risk.arrays import Floats
 from uspace_risk.errors import PopulationError
+from uspace_risk.formats.accounting.harmless_in_maps import OVERLAP
+from uspace_risk.formats.accounting.reading import Reading
 
 Degrees = tuple[float, float, float, float]  # west, south, east, north; across the date line west is the greater
+CROP = "Crop it to your region with --bounds WEST,SOUTH,EAST,NORTH."
+_SAME_GROUND = 0.5  # of each of two rasters; tiles share only their edges
+
+
+class TooLargeError(PopulationError):
+    """The map must be cropped."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,10 @@ class Raster:
     """Of (column, row, width, height). NaN is no value."""
     described: str = ""
     """The file's own words on what it holds."""
+    field: str = ""
+    """The column or band that is read."""
+    declared_unit: str = ""
+    is_only_band: bool = False
 
     def native(self, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
         t = self.transform
@@ -47,61 +54,9 @@ class Raster:
         return replace(self, transform=Affine.translation(360 * turns, 0) @ self.transform)
 
 
-def parse_crs(text: str) -> pyproj.CRS:
-    try:
-        crs = pyproj.CRS.from_user_input(text)
-    except pyproj.exceptions.CRSError:
-        crs = None
-    if crs is None or not (crs.is_projected or crs.is_geographic):
-        raise PopulationError(f"'{text[:60]}' is not a coordinate reference system. Write it like EPSG:3035.")
-    return crs
-
-
-@contextmanager
-def opened(path: str, driver: str, name: str, crs: str | None, nodata_value: float | None = None) -> Iterator[Raster]:
-    """Only the named driver is tried: others, such as VRT, can point at further files and hosts."""
-    try:
-        with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=128 * 2**20):
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with rasterio.open(path, driver=driver) as dataset:
-                yield _raster_of(dataset, name, crs, nodata_value)
-    except (RasterioError, pyproj.exceptions.ProjError, UnicodeError) as error:
-        raise PopulationError(
-            f"{name} cannot be read as a raster ({str(error)[:200]}). If it is damaged, fetch it again."
-        ) from None
-
-
-def _raster_of(dataset: Any, name: str, crs: str | None, nodata_value: float | None) -> Raster:
-    own = dataset.crs and (dataset.crs.is_projected or dataset.crs.is_geographic)
-    if not own and not crs:
-        raise PopulationError(
-            f"{name} has no coordinate reference system (CRS), so its place on Earth is unknown. "
-            f"Give the publisher's, such as --crs EPSG:3035."
-        )
-    if dataset.transform.is_identity or dataset.transform.is_degenerate or not np.isfinite(dataset.transform[:6]).all():
-        raise PopulationError(f"{name} has no geotransform. Export it again with its georeferencing.")
-    if dataset.count != 1:
-        raise PopulationError(
-            f"{name} has {dataset.count} bands, and should have one. Extract the right "
-            f"one, for example with: rio stack --bidx 1"
-        )
-
-    def read(*window: int) -> Floats:
-        values: Floats = dataset.read(1, window=RasterWindow(*window), masked=True).astype(np.float64).filled(np.nan)
-        if nodata_value is not None:
-            values[np.isclose(values, nodata_value, rtol=1e-6, atol=0)] = np.nan
-        return values * float(dataset.scales[0]) + float(dataset.offsets[0])
-
-    words = " ".join(str(text) for text in (*dataset.descriptions, *dataset.units, dataset.tags().get("units")) if text)
-    system = pyproj.CRS.from_user_input(dataset.crs.to_string()) if own else parse_crs(crs or "")
-    return Raster(system, dataset.transform, dataset.width, dataset.height, read, words)
-
-
-def mosaic(tiles: list[Raster], name: str) -> Raster:
-    """Where tiles overlap, the higher value stands."""
+def _placed(tiles: list[Raster], name: str) -> list[tuple[int, int, Raster]]:
+    """Each tile with its column and row on the first one's grid."""
     first = tiles[0]
-    if len(tiles) == 1:
-        return first
     places = []
     for tile in tiles:
         if first.crs.is_geographic and first.transform.a * first.width < 359:
@@ -113,6 +68,36 @@ def mosaic(tiles: list[Raster], name: str) -> Raster:
         ):
             raise PopulationError(f"The tiles of {name} are not on one grid. Give tiles of one product and resolution.")
         places.append((column, row, tile))
+    return places
+
+
+def account_for_overlaps(tiles: list[Raster], names: list[str], account: Reading) -> None:
+    """Rasters of the same ground may be men and women, whose higher value is only half of the people."""
+    if len(tiles) == 1:
+        return
+    boxes = np.array([(c, r, c + tile.width, r + tile.height) for c, r, tile in _placed(tiles, names[0])], float)
+    areas = (boxes[:, 2:] - boxes[:, :2]).prod(axis=1)
+    if areas.sum() < (boxes[:, 2:].max(axis=0) - boxes[:, :2].min(axis=0)).prod():
+        account.note("The tiles leave gaps, which count as cells without a value. Check that no tile is missing.")
+    for n, box in enumerate(boxes[:-1]):
+        later = boxes[n + 1 :]
+        shared = (np.minimum(box[2:], later[:, 2:]) - np.maximum(box[:2], later[:, :2])).clip(0).prod(axis=1)
+        if (share := shared / np.maximum(areas[n], areas[n + 1 :])).max() > _SAME_GROUND:
+            account.leave_out(
+                OVERLAP,
+                "overlap",
+                where=f"of {names[n][:60]} and {names[n + 1 + int(share.argmax())][:60]}",
+                remedy="They cover the same ground, so they are no tiles of one map. Give the one with the total.",
+            )
+        elif shared.any():
+            account.note("Some tiles overlap. There the higher value stands.")
+
+
+def mosaic(tiles: list[Raster], name: str) -> Raster:
+    """Where tiles overlap, the higher value stands."""
+    if len(tiles) == 1:
+        return tiles[0]
+    places = _placed(tiles, name)
 
     def read(left: int, top: int, width: int, height: int) -> Floats:
         values = np.full((height, width), np.nan)
@@ -126,7 +111,14 @@ def mosaic(tiles: list[Raster], name: str) -> Raster:
 
     left, top = min(place[0] for place in places), min(place[1] for place in places)
     right, bottom = max(c + tile.width for c, _, tile in places), max(r + tile.height for _, r, tile in places)
-    return replace(first, read=read).part(left, top, right - left, bottom - top)
+    whole = replace(
+        tiles[0],
+        read=read,
+        described=" ".join(tile.described for tile in tiles),
+        field=", ".join(dict.fromkeys(tile.field for tile in tiles)),
+        is_only_band=all(tile.is_only_band for tile in tiles),
+    )
+    return whole.part(left, top, right - left, bottom - top)
 
 
 def native_box(crs: pyproj.CRS, bounds: Degrees) -> tuple[Floats, Floats]:

@@ -10,12 +10,14 @@ from uspace_platform.store.attachments import Attached
 from uspace_risk.air.intensity import IntensityMap
 from uspace_risk.domain.air_traffic import AirTraffic
 from uspace_risk.domain.registry import Registry
-from uspace_risk.formats.surfaces import load_surface
+from uspace_risk.errors import InputError
+from uspace_risk.formats.surfaces import HeightUnit, read_surface
 from uspace_risk.geo.heights import MAX_GEOID_M
+from uspace_risk.population.files import map_account
 from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import FILE_BODY, MAX_ZONES_BYTES, json_body, read_body, read_document, uploaded
 from uspace_services.gateway.context import Authority, Gateway, Overseer, Parts, RegionName
-from uspace_services.gateway.routes.regions import CHANGES, change_region
+from uspace_services.gateway.routes.regions import CHANGES, Crs, Ignore, MapRead, Source, change_region, telling
 
 router = APIRouter(prefix="/regions/{name}", tags=["regions"])
 
@@ -28,17 +30,42 @@ async def _attach(
     return await change_region(request, gateway, caller, name, attachments={kind: digest})
 
 
-async def _attach_surface(request: Request, gateway: Gateway, caller: Caller, name: str, kind: Attachment) -> Response:
-    population = (await gateway.region(name)).population
+async def _attach_surface(
+    request: Request,
+    gateway: Gateway,
+    caller: Caller,
+    name: str,
+    kind: Attachment,
+    source: str | None,
+    crs: str | None,
+    ignore: list[str] | None,
+    unit: HeightUnit | None = None,
+) -> Response:
+    population, account = (await gateway.region(name)).population, map_account(ignore or ())
     async with uploaded(request) as path:
-        surface = await gateway.compute(caller, lambda: load_surface(path, population, f"The {kind}"))
-    return await _attach(request, gateway, caller, name, kind, surface)
+        surface = await gateway.compute(
+            caller,
+            lambda: read_surface(
+                path, population, source or f"The {kind}", account, unit=unit, crs=crs, is_geoid=kind == "geoid"
+            ),
+        )
+    told = MapRead(summary=" ".join(account.read), notes=tuple(account.notes))
+    return telling(await _attach(request, gateway, caller, name, kind, surface), told)
 
 
 @router.put("/terrain", **CHANGES, openapi_extra=FILE_BODY)
-async def put_terrain(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
-    """A raster of the ground's height above sea level, in metres."""
-    return await _attach_surface(request, gateway, caller, name, "terrain")
+async def put_terrain(
+    request: Request,
+    gateway: Parts,
+    caller: Authority,
+    name: RegionName,
+    unit: Annotated[HeightUnit | None, Query(description="Of the heights, if the file does not say")] = None,
+    source: Source = None,
+    crs: Crs = None,
+    ignore: Ignore = None,
+) -> Response:
+    """A raster of the ground's height above sea level."""
+    return await _attach_surface(request, gateway, caller, name, "terrain", source, crs, ignore, unit)
 
 
 @router.put("/geoid", **CHANGES, openapi_extra={"requestBody": FILE_BODY["requestBody"] | {"required": False}})
@@ -48,10 +75,15 @@ async def put_geoid(
     caller: Authority,
     name: RegionName,
     offset_m: Annotated[float | None, Query(ge=-MAX_GEOID_M, le=MAX_GEOID_M, description="In place of a grid")] = None,
+    source: Source = None,
+    crs: Crs = None,
+    ignore: Ignore = None,
 ) -> Response:
     """Sea level above the WGS 84 ellipsoid."""
     if offset_m is None:
-        return await _attach_surface(request, gateway, caller, name, "geoid")
+        return await _attach_surface(request, gateway, caller, name, "geoid", source, crs, ignore)
+    if source or crs or ignore or await read_body(request):
+        raise InputError.about("offset_m", "is in place of a grid. Send one or the other.")
     return await _attach(request, gateway, caller, name, "geoid", offset_m)
 
 

@@ -1,12 +1,14 @@
 """Regions: their policies and maps. Every change makes a new version."""
 
 import asyncio
+import json
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import Field
 from sqlalchemy import select
 
 from uspace_platform.events import RegionChangeRequested
@@ -18,9 +20,9 @@ from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.result import Location
 from uspace_risk.formats.tables import numbers
 from uspace_risk.geo.grid import Grid
-from uspace_risk.population.files import load_population, load_unsheltered
-from uspace_risk.population.importing import Nodata, Unit
+from uspace_risk.population.files import load_population, load_unsheltered, shares_summary
 from uspace_risk.population.map import MapInfo, PopulationMap
+from uspace_risk.population.map_reading import CellAnchor, Nodata, Unit
 from uspace_services.gateway.auth import Caller
 from uspace_services.gateway.bodies import (
     FILE_BODY,
@@ -55,9 +57,23 @@ class RegionView(Record):
     attachments: list[str]
 
 
+class MapRead(Record):
+    """What was read from an uploaded map. A reply of 202 carries it too."""
+
+    summary: str
+    notes: tuple[str, ...]
+    """What was left out, or had to be assumed."""
+    field: str | None = None
+    """The column or band of a population map, as are the next two."""
+    unit: Unit | None = None
+    people: float | None = None
+
+
 class RegionVersion(Record):
     region: str
     version: int
+    map: Annotated[MapRead | None, Field(exclude_if=lambda value: value is None)] = None
+    """Only after the upload of a map."""
 
 
 class VersionRow(Record):
@@ -78,10 +94,35 @@ async def change_region(request: Request, gateway: Gateway, caller: Caller, name
     )
 
 
-async def upload_map(request: Request, gateway: Gateway, caller: Caller, load: Callable[[Path], PopulationMap]) -> str:
-    """Import the body and store it. Returns the map's version."""
+def telling(response: Response, read: MapRead) -> Response:
+    """The reply to a change, whether done or pending, with what was read."""
+    body = json.loads(bytes(response.body)) | {"map": read.model_dump(mode="json")}
+    headers = {name: value for name, value in response.headers.items() if name != "content-length"}
+    return Response(json.dumps(body), response.status_code, headers)
+
+
+def _population_read(population: PopulationMap) -> MapRead:
+    info = population.info
+    return MapRead(summary=info.summary(), notes=info.notes, field=info.field, unit=info.unit, people=info.people)
+
+
+async def upload_map(
+    request: Request, gateway: Gateway, caller: Caller, load: Callable[[Path], PopulationMap]
+) -> PopulationMap:
+    """Import the body and store it."""
+
+    def store(path: Path) -> PopulationMap:
+        gateway.runtime.regions.maps.save(population := load(path))
+        return population
+
     async with uploaded(request) as path:
-        return await gateway.compute(caller, lambda: gateway.runtime.regions.maps.save(load(path)))
+        return await gateway.compute(caller, lambda: store(path))
+
+
+Crs = Annotated[Text | None, Query(description="If the file does not say")]
+Source = Annotated[Text | None, Query(description="A name for the map, shown in reports")]
+Ignore = Annotated[list[Text] | None, Query(description="Columns, bands, layers or files that may be left out")]
+AllowEmpty = Annotated[bool, Query(description="Take a map with nobody in it")]
 
 
 async def _population_reader(
@@ -90,9 +131,20 @@ async def _population_reader(
     nodata_value: Annotated[
         float | None, Query(allow_inf_nan=False, description="A further value that marks such cells")
     ] = None,
-    source: Annotated[Text | None, Query(description="A name for the map, shown in reports")] = None,
-    crs: Annotated[Text | None, Query(description="If the file does not say")] = None,
-    field: Annotated[Text | None, Query(description="The column that holds the people")] = None,
+    nodata_density: Annotated[
+        float | None, Query(allow_inf_nan=False, description="People per km² in such cells")
+    ] = None,
+    source: Source = None,
+    crs: Crs = None,
+    field: Annotated[Text | None, Query(description="The column or band that holds the people")] = None,
+    table: Annotated[Text | None, Query(description="The layer of a GeoPackage")] = None,
+    rows: Annotated[list[Text] | None, Query(description="The rows to read of a long table: COLUMN=VALUE")] = None,
+    x_field: Annotated[Text | None, Query(description="A CSV's column of eastings")] = None,
+    y_field: Annotated[Text | None, Query(description="A CSV's column of northings")] = None,
+    cell_size_m: Annotated[float | None, Query(allow_inf_nan=False, description="The side of a CSV's cells")] = None,
+    cell_anchor: Annotated[CellAnchor | None, Query(description="The point of a cell that x and y give")] = None,
+    ignore: Ignore = None,
+    allow_empty: AllowEmpty = False,
     bounds: Annotated[Text | None, Query(description="Read only this box: west,south,east,north in degrees")] = None,
 ) -> Callable[[Path, Grid | None], PopulationMap]:
     return lambda path, grid: load_population(
@@ -101,7 +153,16 @@ async def _population_reader(
         nodata=nodata,
         nodata_value=nodata_value,
         crs=crs,
+        nodata_density=nodata_density,
         field=field,
+        table=table,
+        rows=rows or (),
+        x_field=x_field,
+        y_field=y_field,
+        cell_size_m=cell_size_m,
+        cell_anchor=cell_anchor,
+        ignore=ignore or (),
+        allow_empty=allow_empty,
         bounds=numbers(bounds, 4, "bounds") if bounds else None,
         grid=grid,
         name=source or "the uploaded map",
@@ -170,13 +231,14 @@ async def put_population(
     """Make a region from a population map, or give it a new one. The year's collective risk is restated."""
     store = gateway.runtime.regions
     grid = (await gateway.region(name)).grid if name in await asyncio.to_thread(store.versions) else None
-    version = await upload_map(request, gateway, caller, lambda path: read(path, grid))
+    population = await upload_map(request, gateway, caller, lambda path: read(path, grid))
+    version, told = population.info.version, _population_read(population)
     config = RegionConfig(population=version)
     if grid is None and await gateway.runtime.write(
         "gateway", lambda work: store.create(work, name, config, caller.actor)
     ):
-        return json_response(RegionVersion(region=name, version=1), 201)
-    return await change_region(request, gateway, caller, name, population=version)
+        return json_response(RegionVersion(region=name, version=1, map=told), 201)
+    return telling(await change_region(request, gateway, caller, name, population=version), told)
 
 
 @router.put("/{name}/layers/{layer}", **CHANGES, openapi_extra=FILE_BODY)
@@ -195,10 +257,9 @@ async def put_layer(
     """A population map that replaces the region's own during some hours."""
     hours = Hours.parse({"start": start, "end": end, "time_zone": time_zone, "days": days or DAYS})
     grid = (await gateway.region(name)).grid
-    version = await upload_map(request, gateway, caller, lambda path: read(path, grid))
-    return await change_region(
-        request, gateway, caller, name, layers={layer: LayerConfig(population=version, hours=hours)}
-    )
+    population = await upload_map(request, gateway, caller, lambda path: read(path, grid))
+    layers = {layer: LayerConfig(population=population.info.version, hours=hours)}
+    return telling(await change_region(request, gateway, caller, name, layers=layers), _population_read(population))
 
 
 @router.delete("/{name}/layers/{layer}", **CHANGES)
@@ -208,11 +269,25 @@ async def delete_layer(request: Request, gateway: Parts, caller: Authority, name
 
 
 @router.put("/{name}/unsheltered", **CHANGES, openapi_extra=FILE_BODY)
-async def put_unsheltered(request: Request, gateway: Parts, caller: Authority, name: RegionName) -> Response:
+async def put_unsheltered(
+    request: Request,
+    gateway: Parts,
+    caller: Authority,
+    name: RegionName,
+    crs: Crs = None,
+    ignore: Ignore = None,
+    allow_empty: AllowEmpty = False,
+) -> Response:
     """A GeoTIFF of the share of people, 0 to 1, who have no shelter from an aircraft under 25 kg."""
     grid = (await gateway.region(name)).grid
-    version = await upload_map(request, gateway, caller, lambda path: load_unsheltered(path, grid))
-    return await change_region(request, gateway, caller, name, unsheltered_map=version)
+    shares = await upload_map(
+        request,
+        gateway,
+        caller,
+        lambda path: load_unsheltered(path, grid, crs=crs, ignore=ignore or (), allow_empty=allow_empty),
+    )
+    told = MapRead(summary=shares_summary(shares), notes=shares.info.notes)
+    return telling(await change_region(request, gateway, caller, name, unsheltered_map=shares.info.version), told)
 
 
 @router.put("/{name}/policy", **CHANGES, openapi_extra=json_body(Policy))
