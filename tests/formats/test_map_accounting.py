@@ -1,6 +1,7 @@
 """Each column, band, layer, file, geometry and flag of a map is used, named in a note, or refused."""
 
 import gzip
+import struct
 
 import numpy as np
 import pytest
@@ -269,3 +270,20 @@ def test_terrain_on_a_plane_in_feet_is_a_question(tmp_path):
     path = write_raster(tmp_path / "hill.tif", np.full((9, 9), 500), "EPSG:2263", 980_000, 200_000, 1000)
     with pytest.raises(InputError, match="CRS is not in metres"):
         load_surface(path, even(origin=(40.7, -74.0)).population)
+
+
+def test_a_geoid_grid_is_known_without_its_suffix(tmp_path):
+    (tmp_path / "upload").write_bytes(struct.pack(">4d2i", 49, 2, 1, 1, 7, 7) + np.full(49, 47, ">f4").tobytes())
+    assert set(load_surface(tmp_path / "upload", even().population).values.ravel()) == {47}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "total"),
+    [('"1,125"', "60.5", None), ("1.200", "60.5", None), ("1.125", "60.5", 61.625), ("1.200", "0.500", 1.7)],
+)
+def test_a_decimal_elsewhere_does_not_excuse_a_thousands_mark(tmp_path, first, second, total):
+    path = write_csv(tmp_path / "a.csv", {"GRD_ID": IDS[:2], "population": [first, second]})
+    if total:
+        assert people(path) == total
+    else:
+        asks("thousands or decimals", path)

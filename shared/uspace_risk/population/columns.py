@@ -75,7 +75,10 @@ class CensusColumns:
             )
         }
         self._total, self._kept, self._blank, self._bounded = 0.0, 0, 0, 0
-        self._doubtful, self._has_decimals = "", False
+        self._doubtful: dict[tuple[str, bool], str] = {}
+        """The first count like 1.200, by its mark and by whether it ends in 0."""
+        self._decimals: dict[str, int] = {}
+        """The most decimals that a count plainly has, by its mark."""
 
     @property
     def needed(self) -> list[str]:
@@ -148,17 +151,19 @@ class CensusColumns:
                 self._bounded += 1
                 text = text[1:].lstrip("= ")
             if _THOUSANDS.fullmatch(text):
-                self._doubtful = self._doubtful or f"{where} holds {text}"
-            else:
-                self._has_decimals |= bool(re.search("[.,]", text))
+                self._doubtful.setdefault((text[-4], text[-1] == "0"), f"{where} holds {text}")
+            elif found := re.search(r"([.,])(\d+)", text):
+                self._decimals[found[1]] = max(len(found[2]), self._decimals.get(found[1], 0))
         return number(text, f"{where}, {self.field[:60]},")
 
     def close(self) -> None:
         account = self._reading.account
-        if self._doubtful and not self._has_decimals:
-            raise PopulationError(
-                f"{self._doubtful}, which may be thousands or decimals. Save the counts without a thousands mark."
-            )
+        for (mark, is_padded), doubt in self._doubtful.items():
+            # Beside 60.5, 1.125 has decimals. But whatever wrote 60.5 would not write 1.2 as 1.200.
+            if self._decimals.get(mark, 0) < (3 if is_padded else 1):
+                raise PopulationError(
+                    f"{doubt}, which may be thousands or decimals. Save the counts without a thousands mark."
+                )
         for column, seen in self._passed_over.items():
             name = listed([self._names[column]])
             if not self._kept:

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import struct
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -38,7 +39,8 @@ def raster_driver(start: bytes) -> str | None:
 
 def open_raster(path: Path, driver: str, name: str, reading: MapReading, stack: ExitStack) -> Raster:
     """It can be read as long as `stack` lasts."""
-    dataset = stack.enter_context(_opened(_as_ascii(path, stack) if driver == "AAIGrid" else path, driver, name))
+    path = _as_ascii(path, stack) if driver == "AAIGrid" else _as_gtx(path, stack) if driver == "GTX" else path
+    dataset = stack.enter_context(_opened(path, driver, name))
     try:
         return _raster_of(dataset, reading)
     except InputError as error:
@@ -109,6 +111,16 @@ def _chosen_band(dataset: Any, reading: MapReading) -> int:
         raise PopulationError(f"It has {len(names)} bands. {remedy}: {listed(names.values())}.")
     leave_out_many(reading.account, BAND, (names[band] for band in names if band != chosen[0]), lambda _: False)
     return chosen[0]
+
+
+def _as_gtx(path: Path, stack: ExitStack) -> Path:
+    """GDAL knows a GTX grid only by its suffix, which an upload lacks. Its size must fit its header."""
+    rows, columns = struct.unpack(">2i", first_bytes(path, 40).ljust(40, b"\0")[32:])
+    if path.suffix == ".gtx" or path.stat().st_size != 40 + 4 * rows * columns:
+        return path
+    return Path(
+        shutil.copy(path, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="uspace-"))) / "grid.gtx")
+    )
 
 
 def _as_ascii(path: Path, stack: ExitStack) -> Path:
