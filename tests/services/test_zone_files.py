@@ -86,5 +86,5 @@ def test_several_files_all_apply_offline_and_no_flag_is_ignored(tmp_path):
 
 def test_a_command_that_decides_nothing_names_the_flags_that_it_does_not_use():
     done = cli("hub", "--zones", "none.json", "--height", "50", "--json")
-    assert (done.returncode, "no effect: --zones, --height." in done.stderr) == (0, True)
+    assert (done.returncode, "--zones, --height have no effect" in done.stderr) == (0, True)
     assert cli("hub", "--json").stderr == ""

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -40,16 +40,14 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def given(group: Any, among: Collection[str] | None = None) -> list[str]:
+def given_options(options: Any, group: Any) -> list[str]:
     """The names of a group's options that are not at their defaults."""
-    changed = (one.name for one in fields(group) if getattr(group, one.name) != one.default)
-    return [name for name in changed if among is None or name in among]
+    return [field.name for field in fields(group) if getattr(options, field.name) not in (field.default, [])]
 
 
-def note_unused(why: str, names: Collection[str]) -> None:
-    """For a command that decides nothing. One that does refuses such a flag."""
-    if names:
-        err.print(f"{why}, so this has no effect: {', '.join(map(flag_of, names))}.")
+def note_no_effect(names: Iterable[str], why: str) -> None:
+    if flags := [flag_of(name) for name in names]:
+        err.print(f"Note: {why}, so {', '.join(flags)} {'has' if len(flags) == 1 else 'have'} no effect.")
 
 
 @dataclass

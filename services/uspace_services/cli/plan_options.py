@@ -1,7 +1,6 @@
 """How a plan or a mission file is read, and how a route is saved."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +15,7 @@ from uspace_risk.formats.missions.export import RouteFormat, export_with_notes
 from uspace_risk.formats.missions.summary import summary_of
 from uspace_risk.region import Region
 from uspace_services.cli.region_options import RegionOptions
-from uspace_services.cli.terminal import err, plain, write_file
+from uspace_services.cli.terminal import err, plain, print_notes, write_file
 
 _MISSION = "What a mission file lacks"
 
@@ -59,11 +58,6 @@ class PlanOptions:
         )
         err.print(plain(f"Read {path.name}: {summary_of(plan)}."))
         return plan
-
-
-def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        err.print(plain(f"Note: {note}"))
 
 
 def export(plan: Plan, path: Path, region: Region) -> None:

@@ -12,6 +12,7 @@ from uspace_risk.arrays import Floats
 from uspace_risk.cumulative.hub import Hub
 from uspace_risk.errors import InputError
 from uspace_risk.flight import set_out
+from uspace_risk.formats.accounting.reading import Reading
 from uspace_risk.formats.documents import load_fields
 from uspace_risk.formats.geotiff import write_geotiff, write_individual_risk
 from uspace_risk.formats.missions import parse_plan
@@ -21,8 +22,8 @@ from uspace_risk.geo.grid import Window
 from uspace_risk.hazard.rate_map import RateMap
 from uspace_risk.routing.routes import find_routes
 from uspace_services.cli.map_options import MapOptions
-from uspace_services.cli.options import Json, given, grouped, note_unused
-from uspace_services.cli.plan_options import PlanOptions, export, print_notes
+from uspace_services.cli.options import Json, given_options, grouped, note_no_effect
+from uspace_services.cli.plan_options import PlanOptions, export
 from uspace_services.cli.region_options import RegionOptions
 from uspace_services.cli.terminal import (
     REJECTED,
@@ -30,7 +31,9 @@ from uspace_services.cli.terminal import (
     out,
     plain,
     print_json,
+    print_notes,
     print_preview,
+    print_reading,
     print_table,
     progress,
     write_figure,
@@ -42,8 +45,12 @@ from uspace_services.cli.terminal import (
 Plot = Annotated[Path | None, Option(help="Write a picture, as .png, .svg or .pdf.")]
 _MOST_RATE_CELLS = 100_000_000
 _HUB_DENSITY, _HUB_HEIGHT_M = 3860.0, 80.0
-_NO_AIRSPACE = "This is ground risk, at a height above the ground"
 _OF_THE_AIR = ("terrain", "geoid", "air_traffic", "air_intensity")
+
+
+def _note_options_of_the_air(where: RegionOptions) -> None:
+    names = [name for name in given_options(where, RegionOptions) if name in _OF_THE_AIR]
+    note_no_effect(names, "this is ground risk at a height above the ground")
 
 
 @grouped
@@ -115,7 +122,7 @@ def rate_map(
     cell: Annotated[int | None, Option(min=10, max=10_000, help="In metres. Default: the map's.")] = None,
 ) -> None:
     """Map the fatalities per hour of an aircraft in cruise over every place, on any heading."""
-    note_unused(_NO_AIRSPACE, given(where, among=_OF_THE_AIR))
+    _note_options_of_the_air(where)
     region = where.region()
     extent = region.population.extent
     whole = Window.around(extent.bounds, cell or extent.cell_m, -0.5)
@@ -173,11 +180,13 @@ def hub(
     if bool(at) != bool(where.population) or (template and not at):
         raise InputError("A simulation needs both --at LAT,LON and --population FILE.")
     if at:
-        note_unused("The map gives the density", ["density"] * (density != _HUB_DENSITY))
-        note_unused(_NO_AIRSPACE, given(where, among=_OF_THE_AIR))
+        note_no_effect(["density"] * (density != _HUB_DENSITY), "the map gives the density")
+        _note_options_of_the_air(where)
     else:
-        unused = [name for name in given(where) if name != "policy"] + ["height"] * (height != _HUB_HEIGHT_M)
-        note_unused("Without --at nothing is simulated", unused)
+        unused = [name for name in given_options(where, RegionOptions) if name != "policy"] + ["height"] * (
+            height != _HUB_HEIGHT_M
+        )
+        note_no_effect(unused, "nothing is simulated without --at")
     policy = where.load_policy()
     model = Hub.parse(
         {
@@ -321,6 +330,7 @@ def air_map(
     people_on_board: Annotated[float, Option(help="Counted as killed in each conflict.")] = 180.0,
     site: Annotated[str | None, Option(metavar="LAT,LON", help="Also map direct flights from here.")] = None,
     height: Annotated[float, Option(min=0, max=1500, help="The drone's, for the maps.")] = 100.0,
+    ignore: Annotated[list[str] | None, Option(metavar="NAME", help="A column that may be left out.")] = None,
 ) -> None:
     """Make the map of air traffic that --air-intensity takes."""
     from uspace_risk.air.intensity import BAND_TOPS_M, IntensityMap
@@ -330,8 +340,10 @@ def air_map(
 
     found, middle = [], Place.parse(dict(zip(("lat", "lon"), numbers(around, 2, "--around"), strict=True)))
     for path in tracks:
+        reading = Reading(ignore or ())
         with naming(path.name):
-            found += read_tracks(read_bytes(path, MAX_BYTES), ground_elevation, geoid)
+            found += read_tracks(read_bytes(path, MAX_BYTES), ground_elevation, geoid, reading)
+        print_reading(f"{path.name}: {' '.join(reading.read)}", reading.notes)
     intensity = IntensityMap.of(found, middle.lat, middle.lon, radius, hours, people_on_board)
     if not intensity.per_hour.any():
         raise InputError(

@@ -9,13 +9,13 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from uspace_risk.errors import InputError
-from uspace_risk.formats.accounting.reading import unusable
+from uspace_risk.formats.accounting.reading import Reading, unusable
 from uspace_risk.formats.documents import load_fields
 from uspace_risk.formats.telemetry import read_log
 from uspace_risk.formats.text import naming, read_bytes
 from uspace_risk.tracking.retrace import route_of
 from uspace_services.cli.options import ServiceOptions, grouped
-from uspace_services.cli.terminal import REJECTED, err, out, plain, progress
+from uspace_services.cli.terminal import REJECTED, out, plain, print_reading, progress
 from uspace_services.cli.verdict import print_verdict
 
 _SEND_EVERY_S = 0.5
@@ -36,17 +36,19 @@ def replay(
     template: Annotated[Path | None, Option(help="A plan, whose route is replaced by the log's own.")] = None,
     speed: Annotated[float, Option(min=0, help="Times real time. 0 is at once.")] = 1.0,
     select: Annotated[str | None, Option(help="One flight's number, where the log has several.")] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="NAME", help="A column or file that may be left out.")] = None,
 ) -> None:
     """Feed a recorded flight to the service as if it were flown now: activate it, send its states, and end it."""
     if bool(flight) == bool(template):
         raise InputError("Give either --flight ID, for a flight that is approved, or --template PLAN.")
+    reading = Reading(ignore or ())
     with naming(log.name):
-        states = read_log(data := read_bytes(log), select)
+        states = read_log(data := read_bytes(log), select, reading)
         if select and _is_one_flight(data):
             if select != "1":
                 raise unusable("select", "the log holds one flight")
-            err.print("Note: --select has no effect, since the log holds one flight.")
-    err.print(plain(f"Read {log.name}: {len(states):,} states over {states[-1].time - states[0].time}."))
+            reading.note("--select has no effect, since the log holds one flight.")
+    print_reading(f"{log.name}: {' '.join(reading.read)}", reading.notes)
     with service.client() as client:
         if template:
             fields = {k: v for k, v in load_fields(template).items() if k not in ("start", "volumes", "takeoff")}

@@ -35,6 +35,16 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        err.print(plain(f"Note: {note}"))
+
+
+def print_reading(summary: str, notes: Iterable[str]) -> None:
+    err.print(plain(summary), style="dim")
+    print_notes(notes)
+
+
 def print_json(document: BaseModel | Any) -> None:
     data = document.model_dump(mode="json") if isinstance(document, BaseModel) else document
     sys.stdout.write(json.dumps(data, indent=2) + "\n")
