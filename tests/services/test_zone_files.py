@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support.forked import cli
-from tests.support.plans import fields
+from tests.support.plans import fields, write_raster
 from tests.support.service import KEY, REGION
 from tests.support.zone_files import as_bytes, collection, degrees, ed_269, outline, plain, ring
 from uspace_platform.models import RegionChange
@@ -88,3 +88,14 @@ def test_a_command_that_decides_nothing_names_the_flags_that_it_does_not_use():
     done = cli("hub", "--zones", "none.json", "--height", "50", "--json")
     assert (done.returncode, "--zones, --height have no effect" in done.stderr) == (0, True)
     assert cli("hub", "--json").stderr == ""
+
+
+def test_an_option_that_is_misspelt_or_in_the_wrong_place_is_refused(service):
+    raster = write_raster(service.folder / "map.tif", [[1.0] * 20] * 20).read_bytes()
+    for name, meant in {"units": "unit", "nodata-density": "nodata_density", "cell_size": "cell_size_m"}.items():
+        reply = service.http.put(f"{REGION}/population", content=raster, params={name: "1"})
+        assert (reply.status_code, f"did you mean {meant}?" in reply.json()["detail"]) == (422, True)
+    assert "did you mean kind?" in post(service, ed_269(), kinds="prohibited").json()["detail"]
+    assert post(service, ed_269(), _="1718000000").status_code == 200
+    late = service.http.post("/v1/assessments", json=fields(), params={"start": "2027-03-01T09:30:00Z"})
+    assert (late.status_code, "part of a form" in late.json()["detail"]) == (422, True)

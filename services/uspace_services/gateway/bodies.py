@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from uspace_risk.domain.base import Document
 from uspace_risk.errors import InputError
 from uspace_risk.formats.text import decode, parse_json
+from uspace_services.gateway.parameters import refuse_misspelt_parameters
 from uspace_services.gateway.problems import RefusedError
 
 MAX_BODY_BYTES = 4 * 2**20
@@ -53,6 +54,7 @@ async def read_body(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
 @asynccontextmanager
 async def uploaded(request: Request) -> AsyncIterator[Path]:
     """A large body, as a temporary file."""
+    refuse_misspelt_parameters(request)
     with tempfile.TemporaryDirectory(prefix="uspace-") as folder:
         path = Path(folder) / "upload"
         with path.open("wb") as file:

@@ -36,6 +36,8 @@ PLAN_BODY["requestBody"]["content"]["multipart/form-data"] = {
 
 
 async def read_plan(request: Request, gateway: Gateway) -> Plan:
+    if misplaced := [name for name in MissionOptions.model_fields if name in request.query_params]:
+        raise InputError.about(misplaced[0], "is not read from the address; send it as a part of a form")
     body = await read_body(request)
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         parts = await _parts(request, body)

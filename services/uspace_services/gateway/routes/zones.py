@@ -31,6 +31,7 @@ from uspace_services.gateway.context import (
     Parts,
     RegionName,
 )
+from uspace_services.gateway.parameters import refuse_misspelt_parameters
 from uspace_services.gateway.problems import RefusedError
 from uspace_services.gateway.routes.regions import CHANGES, change_region
 
@@ -122,6 +123,7 @@ async def put_zones(
     A stored zone is replaced only if the file states its id. The reply says what was read.
     """
     await gateway.intake.require_region(name)
+    refuse_misspelt_parameters(request)
     body, reading = await read_body(request, MAX_ZONES_BYTES), Reading(ignore or ())
     return await _store(request, gateway, caller, name, lambda people: read_zone_file(body, kind, reading, people))
 
