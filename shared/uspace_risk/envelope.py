@@ -1,5 +1,6 @@
 """What an approval grants: a corridor, a band of heights and a span of time. Every check holds for all of it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -17,6 +18,8 @@ from uspace_risk.region import Region
 from uspace_risk.sora.buffers import Buffers, size_buffers
 from uspace_risk.sora.containment import adjacent_distance_m
 from uspace_risk.sora.volumes import Volumes
+
+_WAY_IN_M = 100_000.0  # a take-off that is farther belongs to another flight, as in an editor's default
 
 
 class Passage(NamedTuple):
@@ -45,6 +48,8 @@ class Envelope:
     """For the highest flight that is granted."""
     ground: Ground
     """The fullest that the ground is in the granted time."""
+    way_in: BaseGeometry | None = None
+    """From the stated take-off to a route that begins in the air."""
 
     @property
     def path(self) -> FlightPath:
@@ -83,6 +88,9 @@ class Envelope:
         for block in path.blocks:
             if not (part := _near(block.outline, self.volumes.operational_m, shape)).is_empty:
                 yield passage(part, (block.low_m, block.high_m), block.start_s, block.end_s)
+        if self.way_in and not (part := _near(self.way_in, self.volumes.operational_m, shape)).is_empty:
+            before_s = self.way_in.length / self.plan.aircraft.usual_speed_ms
+            yield passage(part, (0.0, path.legs[0].h0), -before_s, 0.0)._replace(beneath_an_end=True)
         for number, leg in enumerate((*path.end_columns, *path.legs)):
             line, reach = leg.ground_track, self.volumes.operational_m + leg.circle_m
             if shapely.dwithin(line, shape, reach) and not (part := _near(line, reach, shape)).is_empty:
@@ -115,7 +123,13 @@ def envelope_of(setting: Setting, region: Region, granted: tuple[float, float] =
     volumes = Volumes(path, half_width_m, buffers(path.top_m + headroom_m), adjacent_m, headroom_m)
     span = _widened(path.start, path.end, time_s)
     ground = region.ground_for(*span, plan.aircraft.mass_kg, setting.unsheltered)
-    return Envelope(plan, vertical_m, relief_m, time_s, wind_ms, planned, volumes, ground)
+    way_in = None
+    if plan.takeoff and path.legs and path.legs[0].h0 > 0:
+        pad = tuple(map(float, region.grid.project(plan.takeoff.lon, plan.takeoff.lat)))
+        way_in = (
+            shapely.LineString([pad, path.legs[0][:2]]) if 1 < math.dist(pad, path.legs[0][:2]) < _WAY_IN_M else None
+        )
+    return Envelope(plan, vertical_m, relief_m, time_s, wind_ms, planned, volumes, ground, way_in)
 
 
 def _widened(first: datetime, last: datetime, seconds: float) -> tuple[datetime, datetime]:

@@ -14,7 +14,9 @@ from uspace_risk.region import Region
 def geozones_met(envelope: Envelope, region: Region) -> tuple[list[GeozoneMet], list[str]]:
     """The zones that the operational volume meets in the granted time, and any doubts."""
     met, doubts = [], []
-    for zone in region.geozones_near(envelope.path.flown_over, envelope.volumes.operational_m):
+    flown_over = envelope.path.flown_over
+    flown_over = shapely.GeometryCollection([flown_over, envelope.way_in]) if envelope.way_in else flown_over
+    for zone in region.geozones_near(flown_over, envelope.volumes.operational_m):
         for passage in envelope.passages(region.shapes[zone.id]):
             inside, doubt = passes_through(passage, zone, region)
             if inside:

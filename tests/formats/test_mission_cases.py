@@ -257,4 +257,4 @@ def test_the_summary_gives_the_shape_the_heights_and_the_time():
 def test_a_real_fence_is_an_area_once_flags_give_its_height_and_times():
     plan = load_plan(shared_file("formats/geojson/openutm_geofence.geojson"), TEMPLATE, **AREA)
     assert plan.volumes[0].max_height_m == 100
-    assert noted(plan, "upper_limit")
+    assert noted(plan, "'upper_limit' is 500")

@@ -256,3 +256,29 @@ def test_real_geozones_leave_only_a_geoid_unread():
     paths = [*shared_file("formats/ed269").iterdir(), *shared_file("formats/ed318").iterdir()]
     notes = [note for path in paths for note in read(path.read_bytes()).reading.notes]
     assert notes == ["The member 'otherGeoid' of the file's metadata is not read."]
+
+
+def test_a_unit_among_the_properties_is_that_of_a_layer_without_one():
+    layer = {name: value for name, value in ED_318_LAYER.items() if name != "uom"}
+    assert only(ed_318(layer=layer, uom="ft")).floor_m == pytest.approx(30 * 0.3048)
+    assert only(ed_318(uom="ft")).floor_m == 30
+
+
+@pytest.mark.parametrize(
+    ("document", "words"),
+    [
+        (ed_318(POINT | {"extent": {"subType": "Circle", "radius": 2}}, {}, uom="km"), "'uom'"),
+        (plain(POINT | {"radius": 2}, unit="NM"), "'unit'"),
+        (plain(**AFTERNOON, status="extended until further notice"), "'status'"),
+        (plain(floor_m=100, altitudeMode="absolute"), "'altitudeMode'"),
+        (collection(plain(), numberMatched=5000, numberReturned=1), "one page"),
+        (collection(plain(), links=[{"rel": "next", "href": "items?offset=1"}]), "one page"),
+    ],
+)
+def test_what_could_make_a_zone_larger_longer_or_one_of_more_stops_the_reading(document, words):
+    with pytest.raises(InputError, match=words):
+        read(document, "prohibited")
+
+
+def test_a_complete_reply_and_a_buffer_of_nothing_are_read():
+    assert area(collection(plain(buffer_m=0), numberMatched=1), "prohibited") == pytest.approx(BOX_M2, rel=1e-3)

@@ -8,6 +8,7 @@ from tests.support.plans import even, failed, plan
 from tests.support.zone_files import collection, degrees, ed_269, plain, read, ring
 from uspace_risk import InputError, Zone, assess
 from uspace_risk.geo.grid import Grid
+from uspace_risk.population.descriptors import described_population
 
 MARTINIQUE = degrees(-61.1, 14.5, -61, 14.6)
 
@@ -67,3 +68,9 @@ def test_a_small_zone_still_crosses_the_date_line_the_short_way():
 def test_a_zone_that_may_be_far_away_by_mistake_is_not_left_out_unasked(far, kind, cause):
     with pytest.raises(InputError, match=cause):
         read(collection(plain(), plain(polygon(far))), kind, population=even().population)
+
+
+def test_swapped_coordinates_are_a_question_also_where_they_stay_within_reach():
+    athens, swapped = described_population("remote", 37.98, 23.73), plain(polygon(degrees(37.97, 23.72, 37.99, 23.74)))
+    with pytest.raises(InputError, match=r"off the map.*swapped"):
+        read(swapped, "prohibited", population=athens)

@@ -39,6 +39,14 @@ def column_name(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    """Split as the rows are, so that a delimiter between quotes shifts no column."""
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
 class Table:
     """The rows under the first line that `is_header` accepts, whatever stands above it."""
 
@@ -47,14 +55,16 @@ class Table:
         self.columns: list[str] = []
         self.headings: list[str] = []
         """The columns' names as they are written."""
+        self.above: list[str] = []
+        """The lines above the header."""
         for count, line in enumerate(islice(self._lines, _LINES_ABOVE_THE_HEADER), 1):
             for delimiter in ",;\t|":
-                names = [column_name(cell) for cell in line[:20_000].split(delimiter)]
-                if len(names) > 1 and is_header(names):
+                cells = _cells(line[:20_000].lstrip("\ufeff"), delimiter)
+                if len(cells) > 1 and is_header(names := [column_name(cell) for cell in cells]):
                     self.columns, self.delimiter, self._header_line = names, delimiter, count
-                    written = (cell.strip().strip('"\ufeff').strip() for cell in line[:20_000].split(delimiter))
-                    self.headings = [text or f"unnamed {n}" for n, text in enumerate(written, 1)]
+                    self.headings = [text.strip().strip('"') or f"unnamed {n}" for n, text in enumerate(cells, 1)]
                     return
+            self.above.append(line[:1000])
 
     def find(self, *names: str) -> int | None:
         """The column with the first of some names that the table has."""

@@ -21,7 +21,8 @@ _MOST_PACKED = 2000  # times; deflate itself reaches about a thousand
 _KINDS = ((".tif", ".tiff"), (".asc",), (".gpkg",), (".shp",), (".geojson",), (".csv",))
 _SIDECARS = (".prj", ".tfw", ".shx", ".dbf", ".cpg")
 _USUALLY_DESCRIPTIONS = (".txt", ".xls", ".xlsx", ".ods")
-_RESOLUTION = re.compile(r"(\d{1,6})(k?)m(?![a-z])")
+_RESOLUTION = re.compile(r"(?<![a-z\d])(\d{1,5}(?=m)|\d{1,2}(?=km))(k?)m(?![a-z])")  # and no tile's easting
+_A_ROW_OF_FIGURES = re.compile(rb"^[^\n]*\d{4}[^\n]*[,;\t|][ \"]*\d", re.MULTILINE)
 _RESCALES = re.compile(rb"<(Scale|Offset|UnitType)>")
 
 
@@ -125,8 +126,13 @@ def _choose(names: list[str], start_of: Callable[[str], bytes], account: Reading
 
     def could_matter(name: str) -> bool:
         if _suffix(name) in _USUALLY_DESCRIPTIONS:
-            return start_of(name).lstrip().lower().startswith((b"ncols", b"nrows"))
-        return _family_and_size(name)[0] not in finest and _suffix(name) not in _SIDECARS
+            start = start_of(name)[:4096]
+            is_a_table = _suffix(name) == ".txt" and 2 * len(_A_ROW_OF_FIGURES.findall(start)) >= max(
+                1, start.count(b"\n")
+            )
+            return is_a_table or start.lstrip().lower().startswith((b"ncols", b"nrows"))
+        family, size = _family_and_size(name)
+        return size < finest.get(family, size + 1) and _suffix(name) not in _SIDECARS
 
     if chosen:
         doubtful = {_base(name) for name in others if could_matter(name)}

@@ -12,7 +12,7 @@ from uspace_risk.errors import PopulationError
 from uspace_risk.formats.tables import Table, column_name
 from uspace_risk.population.cell_places import CellPlaces, cell_places, names_a_place, require_europe
 from uspace_risk.population.columns import CensusColumns, could_hold_people
-from uspace_risk.population.map_reading import MapReading
+from uspace_risk.population.map_reading import MapReading, require_plain_figures
 from uspace_risk.population.sources import Degrees, Raster, native_box
 
 MAX_ROWS = 20_000_000
@@ -26,6 +26,7 @@ def read_grid(lines: Iterable[str], reading: MapReading, bounds: Degrees | None)
     if not (sample := list(islice(rows, _FIRST_LINES))):
         raise PopulationError("The file lists no cell.")
     places = cell_places(table, [row for _, row in sample], reading)
+    require_plain_figures(reading, " ".join(table.above))
     columns = CensusColumns(table.headings, reading, places.columns)
     west, south, east, north = _box(places, bounds)
     xs, ys, values, shares, partly_counted, unallocated = array("d"), array("d"), array("d"), array("q"), set(), 0

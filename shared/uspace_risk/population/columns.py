@@ -24,12 +24,18 @@ _ALL = frozenset(("t", "total", "tot", "all", "both", "insgesamt", "population")
 _PERSONS = frozenset(("", "ps", "nr", "number", "count", "person", "persons", "people"))
 _TOTALS = {
     **dict.fromkeys(("stat", "statistic", "indicator", "variable", "sex", "gender", "age", "age_group"), _ALL),
-    **dict.fromkeys(("unit", "unit_measure"), _PERSONS),
+    **dict.fromkeys(("age_class", "agegroup", "geschlecht", "alter", "altersgruppe", "sexe", "sexo", "alder"), _ALL),
+    **dict.fromkeys(("unit", "units", "uom", "unit_measure"), _PERSONS),
+    "scalar_factor": frozenset(("", "units")),
     "unit_mult": frozenset(("", "0")),
 }
 _COUNTRY = re.compile(r"cntr_\w+|country(_code)?")
 # Eurostat writes 0 for a count that it withholds, and says so beside it.
-_WITHHELD = {"populated": ("1",), "obs_status": ("c", "confidential"), "conf_status": ("c", "confidential")}
+_WITHHELD = {
+    **dict.fromkeys(("populated", "suppressed", "confidential", "masked", "withheld"), ("1", "true", "yes", "y", "t")),
+    **dict.fromkeys(("obs_status", "conf_status", "obs_flag", "flag", "flags"), ("c", "confidential")),
+}
+_SOME_PEOPLE = re.compile(r"y_?(ge|lt|gt|le)?\d+(-\d+)?|(fe)?males?|(wo)?men|weiblich|männlich|thousands?|millions?")
 _NO_VALUE = ("", "-", "–", ":", ".", "..", "...", "*", "x", "na", "n/a", "nan", "null", "none")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _MOST_SHOWN = 20
@@ -134,6 +140,9 @@ class CensusColumns:
         """NaN for a blank."""
         for column in self._sums:
             self._sums[column] += _figure(row[column])
+            if not self._kept and _SOME_PEOPLE.fullmatch(_label(row[column])):
+                remedy = f"It holds '{listed([row[column]])}', so the figures may not be all the people."
+                self._reading.account.leave_out(CENSUS_COLUMN, self._names[column], remedy=remedy)
         value = self._value(row[self._count], where)
         if value == 0 and any(_label(row[column]) in marks for column, marks in self._withheld.items()):
             value = math.nan

@@ -17,7 +17,7 @@ from uspace_risk.geo.coverage import coverage
 from uspace_risk.geo.grid import WGS84, Grid, Window
 from uspace_risk.geo.patches import CELL_M
 from uspace_risk.population.map import KNOWN, PEOPLE, PopulationMap
-from uspace_risk.population.map_reading import MAX_DENSITY_PER_KM2, MapReading
+from uspace_risk.population.map_reading import MAX_DENSITY_PER_KM2, MapReading, require_plain_figures
 from uspace_risk.population.polygons import MAX_POLYGONS, Polygons
 from uspace_risk.population.resample import cell_areas, spread
 from uspace_risk.population.sources import CROP, Degrees, Raster, TooLargeError, native_box
@@ -45,6 +45,7 @@ def require_unit(reading: MapReading, described: str, declared: Collection[str] 
             f"{reading.name} looks like terrain, by its name or description. Is it meant for "
             f"--terrain? If it holds people, give --unit."
         )
+    require_plain_figures(reading, described)
     for unit in sorted(declared):
         if unit and not _PER_KM2.match(unit):
             remedy = "Give a map of people per cell, or per km²." if reading.chooses else "Give shares from 0 to 1."

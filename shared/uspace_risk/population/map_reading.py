@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -11,7 +12,7 @@ import pyproj
 
 from uspace_risk.arrays import Floats
 from uspace_risk.errors import PopulationError
-from uspace_risk.formats.accounting.reading import Reading, flag_of
+from uspace_risk.formats.accounting.reading import Part, Reading, flag_of
 
 Unit = Literal["count", "density"]
 Nodata = Literal["unknown", "empty"]
@@ -110,3 +111,17 @@ def parse_crs(text: str) -> pyproj.CRS:
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise PopulationError(f"'{text[:60]}' is not a coordinate reference system. Write it like EPSG:3035.")
     return crs
+
+
+_A_SCALE = re.compile(
+    r"thousand|million|tausend|tusen|millier|hectare|hektar|log(10|2|arithm)|scale_factor"
+    r"|(\b(in|x)|×) ?1[ ,.']?000(?![ _]?k?m|\d)|(/|(?<![a-z])per)[ _]?(ha|acre|(sq\.?|square)[ _]?mi(le)?)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def require_plain_figures(reading: MapReading, words: str) -> None:
+    """`words` are those that describe a map's figures."""
+    if found := _A_SCALE.search(words):
+        remedy = "Give a map of people per cell, or per km²."
+        reading.account.leave_out(Part("stated"), "scale", where=f"('{found[0]}')", remedy=remedy)

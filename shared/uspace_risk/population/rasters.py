@@ -1,6 +1,7 @@
 """GeoTIFFs and ASCII grids: which band is read, and what the file declares about it."""
 
 import io
+import re
 import shutil
 import struct
 import tempfile
@@ -80,19 +81,28 @@ def _raster_of(dataset: Any, reading: MapReading) -> Raster:
         return reading.blanked(values) * scale + offset
 
     tags = {name.lower(): text for name, text in (dataset.tags() | dataset.tags(band)).items()}
-    unit = dataset.units[band - 1] or next((tags[name] for name in _UNIT_TAGS if tags.get(name)), "")
+    unit = dataset.units[band - 1] or next((tags[name] for name in _UNIT_TAGS if tags.get(name)), _z_unit(dataset))
     description = dataset.descriptions[band - 1]
+    further = [tags.get("tifftag_imagedescription"), tags.get("long_name")]
+    further += ["scale_factor"] if scale == 1 and tags.get("scale_factor", "1") not in ("1", "1.0") else []
     return Raster(
         system,
         dataset.transform,
         dataset.width,
         dataset.height,
         read,
-        described=" ".join(filter(None, (description, unit, tags.get("datatype")))),
+        described=" ".join(filter(None, (description, unit, tags.get("datatype"), *further))),
         field=f"band {band}" + (f" ({description})" if description else ""),
         declared_unit=unit.strip(),
         is_only_band=dataset.count == 1,
     )
+
+
+def _z_unit(dataset: Any) -> str:
+    """Of an ASCII grid, by a .prj in Esri's old form."""
+    prj = Path(dataset.name).with_suffix(".prj")
+    found = prj.is_file() and re.search(rb"(?im)^zunits\s+(?!no\b)([a-z]+)", first_bytes(prj, 4096))
+    return found[1].decode() if found and dataset.driver == "AAIGrid" else ""
 
 
 def _chosen_band(dataset: Any, reading: MapReading) -> int:

@@ -4,9 +4,10 @@ from uspace_risk.formats.accounting.reading import Part
 
 _IDS = ("id", "fid", "gid", "objectid", "index", "unnamed 1", "h3", "*_id", "id_*", "gitter_id*", "idcar*", "ssbid*")
 _LABELS = ("name", "*_name", "code", "*_code", "country", "cntr_*", "nuts*", "year", "time_period")
+_DISTRICTS = ("ags", "ars", "gkz", "kommun*", "kunta", "lau", "depcom", "fips", "geoid*", "plz", "postcode", "zip")
 _PLACES = ("x", "y", "[xy]_mp*", "[xy]_llc", "lat", "lon", "latitude", "longitude", "left", "top", "right", "bottom")
 _SIZES = ("area", "area_km2", "area_m2", "shape_area", "shape_len*", "land_surface")
-CENSUS_COLUMN = Part("column", (*_IDS, *_LABELS, *_PLACES, *_SIZES))
+CENSUS_COLUMN = Part("column", (*_IDS, *_LABELS, *_DISTRICTS, *_PLACES, *_SIZES))
 
 GEOJSON_MEMBER = Part("member", ("type", "id", "name", "bbox"))
 GEOMETRY = Part("geometry")

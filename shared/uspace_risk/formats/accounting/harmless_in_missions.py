@@ -11,11 +11,12 @@ _CAMERAS = (
     "camera*", "gimbal*", "photo*", "*photointerval", "picture", "zoom", "poi", "poi_*", "heading", "heading_deg",
     "yaw", "yaw_deg", "uavyaw", "rotationdir",
 )  # fmt: skip
+_SUMS = ("shape_leng*", "shape_area", "length", "length_*m", "distance", "distance_*m")  # of the geometry
 
-COLUMN = Part("column", (*_LABELS, *_CAMERAS))
+COLUMN = Part("column", (*_LABELS, *_CAMERAS, *_SUMS))
 PROPERTY = Part(
     "property",
-    (*_LABELS, *_STYLES, *_CAMERAS, "tessellate", "extrude", "layer", "shape_leng*", "shape_area"),
+    (*_LABELS, *_STYLES, *_CAMERAS, "tessellate", "extrude", "layer", *_SUMS),
 )
 MARKER = Part("point", ("*pilot*", "operator*", "observer*", "gcs", "ground station", "poi", "poi *", "roi"))
 """Where people stand and cameras look."""
@@ -51,7 +52,7 @@ DJI_SETTING = Part(
         *_LABELS, *_CAMERAS, "createtime", "updatetime", "templateid", "droneinfo", "payloadinfo", "payloadparam",
         "waypointheadingparam", "waypointgimbalheadingparam", "isrisky", "waypointworktype",
         "distance", "duration",  # the planner's own sums
-        "takeoffrefpointaglheight",
+        "takeoffrefpointaglheight", "useglobal*",  # for the editor, which writes each waypoint's own values too
         "exitonrclost", "executerclostaction",  # a lost link is a contingency, and no part of the route
     ),
 )  # fmt: skip
@@ -85,10 +86,11 @@ QGC_SURVEY_SETTING = Part(
 MAVLINK_COMMAND = Part(
     "command",
     tuple(map(str, (
-        112, 114, 115,  # conditions, which hold back only the commands below
+        112, 114, 115, 4501,  # conditions, which hold back only the commands below
         181, 182, 183, 184, 187, 211, 216,  # relays, servos, grippers and sprayers
         80, 195, 196, 197, 201,  # regions of interest
         200, 202, 203, 204, 205, 206, 214, 530, 531, 532, 534, 1000, 1001, 2000, 2001, 2003, 2500, 2501,  # cameras
+        2002, 2502, 2503, 2504, 2505, 2510, 2511, 2520, 2521,  # their streams and logs
         188, 189, 600,  # markers
         207, 5000, 5001, 5002, 5003, 5004,  # fences, which only confine
         3000,  # a VTOL's transition

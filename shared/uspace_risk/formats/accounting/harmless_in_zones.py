@@ -16,6 +16,7 @@ _BOOKKEEPING = (
     *("id", "fid", "gid", "ogc_fid", "objectid", "globalid", "uuid", "@id", "osm_id", "bbox"),
     *("shape_area", "shape__area", "shape_leng", "shape_length", "shape__length"),
     *("created", "createdat", "created_at", "updated", "updatedat", "updated_at"),
+    *("lastupdate*", "last_update*", "lastmodified", "last_modified", "modified"),
 )
 _ANYWHERE = (*_STYLES, *_DESCRIPTIONS, *_CONTACTS, *_BOOKKEEPING)
 

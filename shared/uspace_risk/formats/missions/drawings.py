@@ -4,7 +4,8 @@ import math
 import re
 import textwrap
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ import shapely
 from uspace_risk.errors import InputError
 from uspace_risk.formats.accounting.harmless_in_missions import CONTENT, MARKER, PROPERTY, SHAPE, SORA_AREA
 from uspace_risk.formats.missions.mission import Mission, outline_of, which_of
-from uspace_risk.formats.missions.unread import ORDINALS, account_for, require_order
+from uspace_risk.formats.missions.unread import ORDINALS, account_for, is_numbering, require_order
 from uspace_risk.formats.tables import number
 
 _ON_THE_SHAPE_M = 10.0  # the default corridor
@@ -66,7 +67,7 @@ def read_drawing(shapes: list[Shape], mission: Mission) -> None:
 
 def _the_flight(shapes: list[Shape], mission: Mission) -> list[Shape]:
     """One line, the parts of one area, or the loose points. Where two could be meant, the user chooses."""
-    shapes = [shape for shape in shapes if shape.positions]
+    shapes = [_as_meant(shape) for shape in shapes if shape.positions]
     lines, areas, points = ([shape for shape in shapes if shape.kind == kind] for kind in ("route", "area", "point"))
     if not lines and not areas:
         return points
@@ -91,14 +92,26 @@ def _the_flight(shapes: list[Shape], mission: Mission) -> list[Shape]:
     flown = [shape for one in found for shape in one]
     taken = {id(shape) for shape in flown}
     _note_the_rest([shape for shape in (*lines, *areas, *points) if id(shape) not in taken], mission)
-    if mission.options.select is None:
-        for point in points:
-            account_for(mission, PROPERTY, point.properties, ORDINALS, where="of a point beside the flight")
+    near = _near(flown, points) if mission.options.select else range(len(points))
+    for point in (points[n] for n in near if id(points[n]) not in taken):
+        account_for(mission, PROPERTY, point.properties, ORDINALS, where="of a point beside the flight")
     return flown
+
+
+def _as_meant(shape: Shape) -> Shape:
+    """A flight geography that is drawn as a closed line is the area inside it."""
+    area = replace(shape, kind="area")
+    is_closed = len(shape.positions) > 3 and shape.positions[0][:2] == shape.positions[-1][:2]
+    return area if is_closed and (area.is_flight_geography or SORA_AREA.is_harmless(shape.name)) else shape
 
 
 def _points_beside(flight: list[Shape], points: list[Shape], height_m: float | None) -> list[Shape]:
     """Those that are off the flight or above it. The others only mark its waypoints."""
+    near, top = set(_near(flight, points)), max(shape.top or 0 for shape in flight) or height_m or math.inf
+    return [point for n, point in enumerate(points) if n not in near or (point.top or 0) > top + 1]
+
+
+def _near(flight: list[Shape], points: list[Shape]) -> Sequence[int]:
     if not points:
         return []
     origin = np.array(flight[0].positions[0][:2])
@@ -112,9 +125,7 @@ def _points_beside(flight: list[Shape], points: list[Shape], height_m: float | N
 
     with np.errstate(all="ignore"):
         tree = shapely.STRtree([drawn(shape) for shape in flight])
-        near = set(tree.query([drawn(point) for point in points], "dwithin", _ON_THE_SHAPE_M)[0].tolist())
-    top = max(shape.top or 0 for shape in flight) or height_m or math.inf
-    return [point for n, point in enumerate(points) if n not in near or (point.top or 0) > top + 1]
+        return sorted(set(tree.query([drawn(point) for point in points], "dwithin", _ON_THE_SHAPE_M)[0].tolist()))
 
 
 def _note_the_rest(shapes: list[Shape], mission: Mission) -> None:
@@ -128,14 +139,18 @@ def _note_the_rest(shapes: list[Shape], mission: Mission) -> None:
 
 
 def _account_for_properties(shape: Shape, used: tuple[str, ...], mission: Mission) -> None:
-    """A height or time in other words is a note if a flag answers it, and is no kinder."""
+    """A fence's limits have no unit, datum or time zone. The flags say how much of it is flown, and a note the rest."""
     options, rest = mission.options, {}
+    times = {name: str(value) for name, value in shape.properties.items() if _A_TIME.fullmatch(name) and value}
+    has_times = options.start and (options.end or shape.kind != "area")
+    if shape.kind != "area" and has_times and len(times) > 1 and set(times) - set(used):
+        mission.timing = list(times)[-1], span_of(list(times.values()))
     for name, value in shape.properties.items():
-        answered = (name in _A_FENCES_LIMITS and options.height_m is not None) or (
-            _A_TIME.fullmatch(name) and options.start and (options.end or shape.kind != "area")
-        )
-        if answered and name not in used:
-            mission.reading.leave_out(PROPERTY, name, could_matter=False)
+        is_a_fence = name in _A_FENCES_LIMITS and shape.kind == "area" and options.height_m is not None
+        if (is_a_fence or (name in times and has_times)) and name not in used:
+            mission.note(
+                f"The property '{name}' is {str(value)[:40]}, and is not read. The flags are assessed instead."
+            )
         else:
             rest[name] = value
     account_for(mission, PROPERTY, rest, used, remedy=f"These are read: {', '.join(_OF_A_ROUTE)}." * ("hold_s" in used))
@@ -193,8 +208,10 @@ def _add_route(shapes: list[Shape], mission: Mission) -> None:
         mission.add(lat, lon, height, _reference(shape, of_a_property is not None, mission), **more)
         if height is None and (own := shape.properties.get("height_reference")):
             _note_unused_reference(own, mission)
-    for name in ORDINALS:
-        require_order(mission, PROPERTY, name, [shape.properties.get(name) for shape in shapes])
+    for name in dict.fromkeys((*ORDINALS, *shapes[0].properties)):
+        values = [shape.properties.get(name) for shape in shapes]
+        if name in ORDINALS or is_numbering(name, values):
+            require_order(mission, PROPERTY, name, values)
     _read_times(shapes, mission)
 
 

@@ -17,6 +17,7 @@ from uspace_risk.geo.heights import Heights, takeoff_of
 _FRAMES = {"amsl": (0, 2), "takeoff": (3, 1), "agl": (10, 4)}  # MAV_FRAME, and QGroundControl's AltitudeMode
 _VEHICLES = {"fixed_wing": 1, "multirotor": 2, "helicopter": 4, "lighter_than_air": 7, "vtol": 20}
 _TERRAIN_TOLERANCE_M = 1.0
+_NOT_ZERO_M = 0.01  # to ArduPilot 0 means "keep the height"
 _MOST_SAMPLES = 5000  # on a leg
 _ARDUPILOT_ALONE = (
     "This plan is for ArduPilot alone, with terrain data: its heights are above the ground, a frame that PX4 refuses. "
@@ -77,10 +78,15 @@ def _ground(heights: Heights, reference: HeightReference, place: Place) -> float
 def _steps(plan: Plan, heights: Heights) -> Iterator[_Step]:
     """With terrain, heights above the ground become heights above sea level, which every autopilot takes."""
     references = [point.height_reference or plan.height_reference for point in plan.route]
+    home = takeoff_of(plan)
     for n, (point, reference) in enumerate(zip(plan.route, references, strict=True)):
-        landed = point.height_m == 0 and reference in ("agl", "takeoff")
+        # Away from the take-off and the route's ends, the take-off's level may be high over a valley.
+        on_a_pad = n in (0, len(references) - 1) or (point.lat, point.lon) == (home.lat, home.lon)
+        landed = point.height_m == 0 and (reference == "agl" or (reference == "takeoff" and on_a_pad))
         speed = point.speed_ms or plan.aircraft.usual_speed_ms
-        step = _Step(point.lat, point.lon, point.height_m, reference, landed, speed, point.hold_s)
+        step = _Step(
+            point.lat, point.lon, point.height_m or _NOT_ZERO_M * (not landed), reference, landed, speed, point.hold_s
+        )
         if reference == "wgs84" or (reference == "agl" and heights.terrain):
             height_m = point.height_m - _ground(heights, reference, point) + _ground(heights, "amsl", point)
             yield step._replace(height_m=round(height_m, 2), reference="amsl")

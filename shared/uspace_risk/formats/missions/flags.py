@@ -87,7 +87,7 @@ class _Flags:
             self._without_effect("height_m", "the autopilot flies the file's own heights")
             return
         level_legs = [(a, b) for a, b in pairwise(self.route) if (a["lat"], a["lon"]) != (b["lat"], b["lon"])]
-        tops = [max(a[name], b[name]) for a, b in level_legs] or [part[name] for part in parts]
+        tops = [min(a[name], b[name]) for a, b in level_legs] or [part[name] for part in parts]
         given = self.mission.options.height_reference or self.mission.template.get("height_reference") or "agl"
         comparable = self._references() <= _OVER_THE_GROUND or self._references() == {given}
         if comparable and min(tops) >= height_m and not self.mission.ignores("heights"):

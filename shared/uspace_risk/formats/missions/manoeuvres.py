@@ -2,7 +2,10 @@
 
 import math
 
+from uspace_risk.domain.plan import TakeOff
+from uspace_risk.formats.accounting.harmless_in_missions import CONTENT
 from uspace_risk.formats.missions.mission import Mission
+from uspace_risk.formats.text import naming
 from uspace_risk.geo.grid import WGS84
 
 Position = tuple[float, float]
@@ -33,6 +36,16 @@ class Autopilot:
         """The take-off point's own height, in each reference in which it is known."""
         self._waiting_s = 0.0
         mission.for_an_autopilot = True
+
+    def templates_home(self) -> Position | None:
+        """For a file that does not place it."""
+        if not (given := self.mission.template.get("takeoff")):
+            return None
+        with naming("takeoff"):
+            takeoff = TakeOff.parse(given)
+        if takeoff.elevation_m:
+            self.takeoff_heights["amsl"] = takeoff.elevation_m
+        return takeoff.lat, takeoff.lon
 
     @property
     def here(self) -> Position:
@@ -96,10 +109,11 @@ class Autopilot:
         level = self.level if height_m is None else self.no_lower_than(height_m, self.level)
         if level is None:
             level = (height_m or 0.0, "takeoff")
-            self.mission.note(
-                f"The return is taken at {level[0]:g} m above take-off. The file does not say if the last waypoint "
-                "is higher, in which case the aircraft stays higher."
+            remedy = (
+                f"The file does not say if it is more than {level[0]:g} m above take-off, and a return never descends "
+                "first. Give home's height, or leave this out if the return is the higher."
             )
+            self.mission.reading.leave_out(CONTENT, "last_height", where="of the mission", remedy=remedy)
         self.go(self.here, level)
         self.go(place, level)
         self.go(place, GROUND)

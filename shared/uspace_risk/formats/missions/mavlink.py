@@ -82,6 +82,8 @@ class _Flight(Autopilot):
             mission.fields["takeoff"] = {"lat": self.home[0], "lon": self.home[1], **elevation}
             if above_sea_m := elevation.get("elevation_m"):  # 0 is an editor's filler
                 self.takeoff_heights["amsl"] = above_sea_m
+        else:
+            self.home = self.templates_home()
 
     def go(self, place: Position, level: Level) -> None:
         self.speed = self._pace(moves=self.here != place) if self.route else None
@@ -167,6 +169,8 @@ class _Flight(Autopilot):
             self.go(self.here, level)
         if self.winged or not self.vehicle.climbs_in_place:
             self.go(place, level)
+        elif metres_between(self.here, place) > _WIDE_TURN_M:
+            self.mission.note("ArduCopter disregards a take-off's position, so it climbs where it stands.")
 
     def _fly_to(self, item: Item) -> None:
         place, level = self._place(item), self._level(item)

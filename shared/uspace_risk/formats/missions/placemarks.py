@@ -5,7 +5,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from uspace_risk.errors import InputError
-from uspace_risk.formats.accounting.harmless_in_missions import KML_ELEMENT
+from uspace_risk.formats.accounting.harmless_in_missions import CONTENT, KML_ELEMENT
 from uspace_risk.formats.kml import positions, refuse_links, text_of
 from uspace_risk.formats.missions.drawings import Shape, read_drawing
 from uspace_risk.formats.missions.mission import Mission
@@ -70,7 +70,14 @@ def _geometry(element: Element, name: str, properties: dict[str, Any], mode: str
             raise InputError(f"A {element.tag} has two lists of coordinates. Keep one.")
         found, notes = positions(part), ["The area's holes are taken as flown too."] * bool(holes)
         if not reference:
-            if any(any(position[2:]) for position in found):
+            top, given = max((z for position in found for z in position[2:]), default=0), mission.options.height_m
+            if top and not mode:
+                remedy = "With no altitudeMode they may be heights of flight. Add relativeToGround or absolute."
+                is_higher = element.tag != "Point" and given is not None and top > given
+                mission.reading.leave_out(
+                    CONTENT, "z", where="of the coordinates", could_matter=is_higher, remedy=remedy
+                )
+            elif any(any(position[2:]) for position in found):
                 notes.append("The altitudeMode is clampToGround, so the altitudes in the coordinates are not used.")
             found = [position[:2] for position in found]
         times = "when", [(when.text or "").strip() for when in element.findall("when")]

@@ -37,15 +37,18 @@ _OF_A_LANDING = (
 
 
 def read_qgc_plan(document: dict[str, Any], mission: Mission, winged: bool) -> None:
-    """`winged` is for a file that does not say."""
+    """`winged` says what the assessed aircraft is."""
     body, rally = document["mission"], document.get("rallyPoints") or {}
     account_for(mission, QGC_SETTING, document, ("mission", "rallyPoints", "geoFence"))
     account_for(mission, QGC_SETTING, body, _OF_THE_MISSION)
     account_for(mission, QGC_SETTING, rally, ("points",))
     if any(could_matter(name, value) for name, value in (document.get("geoFence") or {}).items() if name != "version"):
         mission.note("The geoFence is not read. It can only cut the flight short.")
-    winged = body["vehicleType"] in _ON_A_WING if body.get("vehicleType") else winged
-    name = "cruiseSpeed" if winged else "hoverSpeed"
+    for_a_wing = body["vehicleType"] in _ON_A_WING if body.get("vehicleType") else winged
+    if for_a_wing != winged:
+        winged = True  # which is the wider way to fly any item
+        mission.note("Only one of the file's vehicleType and the aircraft is a wing. The mission is flown as a wing's.")
+    name = "cruiseSpeed" if for_a_wing else "hoverSpeed"
     speed = _optional(body.get(name), name)
     points = [
         [number(value, "A rally point") for value in (*one[:2], *filter(None, one[2:]))]

@@ -5,9 +5,9 @@ from itertools import islice, takewhile
 
 from uspace_risk.domain.plan import MAX_WAYPOINTS
 from uspace_risk.errors import InputError
-from uspace_risk.formats.accounting.harmless_in_missions import COLUMN, LITCHI_ACTION
+from uspace_risk.formats.accounting.harmless_in_missions import COLUMN, CONTENT, LITCHI_ACTION
 from uspace_risk.formats.missions.mission import FEET, Mission
-from uspace_risk.formats.missions.unread import ORDINALS, could_matter, require_order
+from uspace_risk.formats.missions.unread import ORDINALS, could_matter, is_numbering, require_order
 from uspace_risk.formats.tables import Table, number
 
 LATITUDES, LONGITUDES = ("lat", "latitude"), ("lon", "longitude", "lng", "long")
@@ -69,6 +69,13 @@ def read_sheet(table: Table, lines: list[str], mission: Mission) -> None:
     if any((seconds or 0) < 0 for column in holds for seconds in column):
         raise InputError("A hold is negative. Give it in seconds, or 0.")
     _account_for_the_rest(sheet, mission)
+    places, waits = list(zip(lats, lons, strict=True)), [any(row) for row in zip(*holds, [0] * len(lats), strict=True)]
+    for n in range(1, len(heights) - 1) if any(heights) and not litchi else ():
+        if heights[n] == 0 and places[n] not in (places[n - 1], places[n + 1]) and not waits[n]:
+            remedy = (
+                "It may be a filler. Give that point's height, or leave this out if the flight slopes to the ground."
+            )
+            mission.reading.leave_out(CONTENT, "filler", where=f"0 in line {sheet.rows[n][0]}", remedy=remedy)
     for n, height in enumerate(heights if litchi else mission.without_filler(heights)):
         hold_s = sum(column[n] or 0 for column in holds)
         mission.add(lats[n] or 0.0, lons[n] or 0.0, height, references[n], speed_ms=speeds[n], hold_s=hold_s)
@@ -120,7 +127,7 @@ def _account_for_the_rest(sheet: _Sheet, mission: Mission) -> None:
         counts = values in ([str(n + first) for n in range(len(values))] for first in (0, 1))
         if column in sheet.used or (not name and (counts or not any(values))):
             continue
-        if name in ORDINALS:
+        if name in ORDINALS or is_numbering(name, values):
             require_order(mission, COLUMN, name, values)
             continue
         remedy = "These are read: height_m, height_ft, height_reference, speed_ms and hold_s."

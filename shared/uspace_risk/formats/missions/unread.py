@@ -44,9 +44,17 @@ def account_for_elements(mission: Mission, part: Part, elements: Iterable[Elemen
             mission.reading.leave_out(part, element.tag, could_matter=matters)
 
 
+def is_numbering(name: str, values: Sequence[object]) -> bool:
+    """An id that is a different whole number for each point may be their order."""
+    texts = [str(value) for value in values]
+    return (
+        bool(re.fullmatch(r"(.*_)?id", name, re.I)) and all(map(str.isdigit, texts)) and len(set(texts)) == len(texts)
+    )
+
+
 def require_order(mission: Mission, part: Part, name: str, values: Sequence[object]) -> None:
     """Points are flown in the file's order, so a numbering that says otherwise is a question."""
     digits = [re.search(r"\d{1,9}", str(value)) for value in values]
     if any(a >= b for a, b in pairwise(int(found[0]) for found in digits if found)):
         remedy = "It does not count upwards, and points are taken in the file's order. Sort them."
-        mission.reading.leave_out(part, name, remedy=remedy)
+        mission.reading.leave_out(Part(part.noun), name, remedy=remedy)

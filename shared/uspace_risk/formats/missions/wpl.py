@@ -27,4 +27,5 @@ def read_wpl(text: str, mission: Mission, winged: bool) -> None:
             remedy = f"Item {item.number} follows item {before.number}. Number the rows in the order that is flown."
             mission.reading.leave_out(COLUMN, "index", remedy=remedy)
     has_home = bool(items) and items[0][:3] == (0, WAYPOINT, 0)
-    fly(items[has_home:], Vehicle(winged, items[0].params[4:] if has_home else []), mission)
+    # Only ArduPilot's missions begin with their home.
+    fly(items[has_home:], Vehicle(winged, items[0].params[4:] if has_home else [], climbs_in_place=has_home), mission)

@@ -54,7 +54,7 @@ def read_wpml(root: Element, template: Element | None, mission: Mission) -> None
     if len(waylines) > 1:
         mission.note(f"The file's {len(waylines)} waylines are flown one after another.")
     first = _waypoint(waylines[0][0], waylines[0][1][0])
-    home = _home(settings, pilot)
+    home = _home(settings, pilot) or pilot.templates_home()
     pilot.speed = transit
     _take_off(pilot, settings, home, *first)
     for folder, marks in waylines:
@@ -158,7 +158,7 @@ def _finish(pilot: Autopilot, settings: dict[str, str], home: Position | None, f
         if own_m and pilot.above_takeoff(pilot.level) is None and mission.options.return_height_m is None:
             remedy = (
                 "It is above take-off, and the waypoints are not. Give the whole .kmz with its take-off point, or "
-                "--return-height with the higher of the two."
+                "--return-height with the higher of the two, and --ignore last_height."
             )
             mission.reading.leave_out(DJI_SETTING, "globalRTHHeight", remedy=remedy)
             own_m = None

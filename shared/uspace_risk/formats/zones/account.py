@@ -16,7 +16,7 @@ _OF_AN_AREA = re.compile(
 )
 _OF_A_LIMIT = re.compile(
     r"limit|floor|ceiling|alt|height|elev|upper|lower|^top|bottom|vertical|unit|uom|datum|time|date|hour|day|period"
-    r"|schedul|applicab|permanent|valid|until|expir|start|begin|^end|_end|recur|repeat|layer|^tz$",
+    r"|schedul|applicab|permanent|valid|until|expir|start|begin|^end|_end|recur|repeat|rrule|freq|layer|^tz$",
     re.IGNORECASE,
 )
 _A_LIMIT = re.compile(r"\d{4}-\d\d-\d\d.*|(FL ?)?[\d.,]* ?(m|ft|feet|met(re|er)s)? ?(agl|a?msl|wgs84)?", re.IGNORECASE)
@@ -48,7 +48,7 @@ class Stakes:
         return (
             self.anything
             or holds_a_shape(value)
-            or any(map(_OF_AN_AREA.search, names))
+            or (any(map(_OF_AN_AREA.search, names)) and value not in (0, "0"))
             or (self.has_limits and (any(map(_OF_A_LIMIT.search, names)) or any(map(_is_a_limit, texts))))
             or (not self.prohibits and any(map(_A_BAN.fullmatch, [*texts, *names])))
         )

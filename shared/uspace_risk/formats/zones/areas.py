@@ -23,6 +23,8 @@ Rings = list[list[tuple[float, float]]]
 _CIRCLE_CORNERS = 64
 _LONGEST_EDGE_DEG = 90  # so that no edge of a mask is taken to cross the date line
 _DEGREES = re.compile(r"CRS:?84h?$|\b(4326|4979|4258|4937)$", re.IGNORECASE)  # WGS 84 and ETRS89
+_A_UNIT = re.compile("unit|uom", re.IGNORECASE)
+_NO_LONGER_THAN_A_METRE = re.compile("m|met(re|er)s?|ft|feet|FL", re.IGNORECASE)
 _DRAW_IT = "Draw it as a polygon."
 
 
@@ -46,6 +48,7 @@ class AreaReader:
     read_elsewhere: tuple[str, ...] = ()
     has_heights: bool = False
     """Found while reading: some position has a third coordinate that is not 0."""
+    has_a_circle: bool = False
 
     def area(self, geometries: list[Any], radius_unit_m: float | None = 1.0) -> dict[str, Any] | None:
         """One Polygon or MultiPolygon, or None if no geometry is an area. The unit is that of ED-269's circles."""
@@ -68,6 +71,16 @@ class AreaReader:
         if len(parts) == 1:
             return {"type": "Polygon", "coordinates": parts[0]}
         return {"type": "MultiPolygon", "coordinates": parts}
+
+    def account_for_units(self, *holders: dict[str, Any]) -> None:
+        """After `area`. A unit that stands near a radius may be its unit."""
+        for name, value in (leaf for holder in holders for leaf in leaves(holder)) if self.has_a_circle else ():
+            if (
+                _A_UNIT.search(name)
+                and not is_blank(value)
+                and not _NO_LONGER_THAN_A_METRE.fullmatch(str(value).strip())
+            ):
+                self.account.leave_out(MEMBER, name, self.owner, remedy="Give the radius in metres.")
 
     def account_for(self, geometry: dict[str, Any], *used: str) -> None:
         require_degrees(geometry)
@@ -113,6 +126,7 @@ class AreaReader:
 
     def _circle(self, geometry: dict[str, Any], unit_m: float | None) -> list[tuple[float, float]]:
         """The polygon around it, or inside it for a zone that relaxes."""
+        self.has_a_circle = True
         extent, centre = geometry.get("extent") or {}, "center" if geometry.get("center") else "coordinates"
         self.account_for(geometry, centre, "radius", "extent")
         is_round = str(extent.get("subType") or "circle").lower() == "circle"

@@ -79,6 +79,7 @@ def _entries(item: Any, envelope: Envelope) -> Iterator[Any]:
         require_degrees(item)
         if item.get("exceededTransferLimit") or "exceededTransferLimit" in (item.get("properties") or ()):
             raise InputError("The server cut this file short (exceededTransferLimit), so zones are missing. Fetch all.")
+        _refuse_one_page_of_several(item)
         envelope.collections.append(item)
         for key in _LISTS:
             yield from _entries(item.get(key) or [], envelope)
@@ -87,6 +88,17 @@ def _entries(item: Any, envelope: Envelope) -> Iterator[Any]:
         yield beside | {"geometry": {key: value for key, value in item.items() if key not in beside}}
     else:
         yield item
+
+
+def _refuse_one_page_of_several(collection: dict[str, Any]) -> None:
+    """As WFS and OGC API Features write them."""
+    held = sum(len(collection[key]) for key in _LISTS if isinstance(collection.get(key), list))
+    counts = [collection.get(key) for key in ("numberMatched", "totalFeatures")]
+    matched = max((count for count in counts if isinstance(count, int)), default=None)
+    links = collection["links"] if isinstance(collection.get("links"), list) else []
+    goes_on = any(isinstance(link, dict) and link.get("rel") in ("next", "prev") for link in links)
+    if goes_on if matched is None else matched > held:
+        raise InputError(f"This is one page of a server's reply, with {held:,} of its zones. Fetch all as one file.")
 
 
 def _account_for_archive(data: bytes, account: Account) -> None:

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from uspace_risk.domain.zone import GEOZONES, ZoneKind, ZoneProperties
 from uspace_risk.errors import InputError
-from uspace_risk.formats.accounting.harmless_in_zones import PROPERTY
+from uspace_risk.formats.accounting.harmless_in_zones import MEMBER, PROPERTY
 from uspace_risk.formats.zones.account import Account, Stakes
 from uspace_risk.formats.zones.areas import AreaReader, require_degrees
 from uspace_risk.formats.zones.identifiers import Draft
@@ -52,16 +52,19 @@ def read_feature(
     stakes = Stakes(is_ours or kind not in GEOZONES, has_limits, prohibits=kind == "prohibited")
     for name, value in own.items():
         if name not in OUR_FIELDS:
-            # Beside a limit of ours, any figure could be another limit.
-            is_figure = has_limits and any(re.fullmatch(r"[\d.,]+", str(leaf)) for _, leaf in leaves(value))
-            account.leave_out(PROPERTY, name, owner, could_matter=is_figure or stakes.turn_on(name, value))
+            # Beside a limit of ours, any figure could be another limit, and any words could prolong a time.
+            is_figure = any(re.fullmatch(r"[\d.,]+", str(leaf)) for _, leaf in leaves(value))
+            widens = has_limits and (is_figure or bool(fields.get("end") or fields.get("periods")))
+            account.leave_out(PROPERTY, name, owner, could_matter=widens or stakes.turn_on(name, value))
+            if name.lower() == "altitudemode" and str(value).lower() == "absolute" and _has_bare_heights(fields):
+                account.leave_out(MEMBER, name, owner, remedy="Give floor_reference and ceiling_reference.")
     unread = [name for name in own if name not in OUR_FIELDS and _OF_A_LIMIT.search(name)]
     if unread and kind in GEOZONES and not (is_ours or has_limits or fields["reason"]):
         lacking = f"the file gives no unit, datum or time zone for {words(unread, 300)}"
         fields["reason"] = f"Applies at all heights and times: {lacking}."
     require_degrees(entry)
     account.rest_of(entry, {"type", "geometry", "properties", "crs"}, PROPERTY, owner, stakes)
-    if area := _area(entry.get("geometry"), fields, stakes, account, owner, as_drawn=is_ours):
+    if area := _area(entry.get("geometry"), fields, own, stakes, account, owner, as_drawn=is_ours):
         stated_id = "" if is_blank(entry.get("id")) else str(entry["id"])
         # GIS programs number the rows of each export anew.
         is_row = not isinstance(entry.get("id"), str) or (
@@ -70,6 +73,10 @@ def read_feature(
         names_id = bool(stated_id) and not is_row
         bbox = entry.get("bbox") if is_ours else None
         yield Draft(stated_id or name_of(own), names_id, area, fields, owner, is_ours=is_ours, bbox=bbox)
+
+
+def _has_bare_heights(fields: dict[str, Any]) -> bool:
+    return any(fields.get(f"{side}_m") and not fields.get(f"{side}_reference") for side in ("floor", "ceiling"))
 
 
 def _are_times(fields: dict[str, Any]) -> bool:
@@ -81,7 +88,14 @@ def _are_times(fields: dict[str, Any]) -> bool:
 
 
 def _area(
-    geometry: Any, fields: dict[str, Any], stakes: Stakes, account: Account, owner: str, *, as_drawn: bool
+    geometry: Any,
+    fields: dict[str, Any],
+    own: dict[str, Any],
+    stakes: Stakes,
+    account: Account,
+    owner: str,
+    *,
+    as_drawn: bool,
 ) -> dict[str, Any] | None:
     is_atypical = fields.get("airspace") == "atypical"
     lowers_the_air_class = is_atypical or "arc" in fields
@@ -100,6 +114,7 @@ def _area(
         reader.has_heights = any(any(place[2:3]) for rings in polygons for ring in rings for place in ring)
     else:
         area = reader.area([geometry])
+        reader.account_for_units(own)
     if reader.has_heights and fields["kind"] in (*GEOZONES, "airspace"):
         remedy = "It is the third coordinate. Give floor_m and ceiling_m."
         could_matter = lowers_the_air_class and "ceiling_m" not in fields

@@ -66,6 +66,7 @@ def read_geozone(entry: dict[str, Any], account: Account, owner: str) -> Iterato
             account.doubt(owner, doubt)
         reader = AreaReader(account, owner, Stakes(), read_elsewhere=("layer",))
         if area := reader.area(outlines, radius_unit_m(layers or [own])):
+            reader.account_for_units(own, *layers)
             if reader.has_heights:
                 account.doubt(owner, "The heights in its coordinates are not read.")
             texts = [words(own.get("reason"), 200), words(own.get("restrictionConditions"), 1200), *said]

@@ -35,6 +35,8 @@ def radius_unit_m(layers: list[dict[str, Any]]) -> float | None:
 def limits_of(layers: list[dict[str, Any]], properties: dict[str, Any], doubts: list[str]) -> dict[str, Any]:
     """Publishers may state the limits in several layers, and again among the properties. The widest stands."""
     limits: dict[str, Any] = {}
+    unit = {key: properties[key] for key in _UNIT_KEYS if not is_blank(properties.get(key))}
+    layers = [layer if any(layer.get(key) for key in _UNIT_KEYS) else layer | unit for layer in layers]
     for ours, side in _SIDES.items():
         stated = [one for layer in layers for one in list(_stated(layer, ours, doubts)) or [None]]
         stated += _stated(properties, ours, doubts)

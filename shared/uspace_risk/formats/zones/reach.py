@@ -9,7 +9,6 @@ from uspace_risk.domain.zone import GEOZONES, Zone
 from uspace_risk.errors import InputError
 from uspace_risk.formats.accounting.harmless_in_zones import ZONE
 from uspace_risk.formats.accounting.reading import Reading
-from uspace_risk.formats.zones.account import some_of
 from uspace_risk.population.map import PopulationMap
 
 SWAPPED = "Positions are [longitude, latitude]; are they swapped?"
@@ -24,21 +23,18 @@ class Reach:
 
 
 def reach_of(zones: list[Zone], population: PopulationMap, reading: Reading) -> Reach:
-    reach, mapped, suspects = Reach(), shapely.box(*population.extent.bounds), []
+    reach, mapped = Reach(), shapely.box(*population.extent.bounds)
     for zone in zones:
         shape, is_clipped = population.grid.within_reach(zone.geometry)
-        hint = "" if shape.intersects(mapped) else _misplacement(zone, population)
-        if not shape.is_empty:
-            reach.clipped += [zone.id] * is_clipped
-            suspects += [(f"'{zone.id[:40]}'", hint)] * bool(hint)
-        elif zone.properties.kind not in GEOZONES:
+        if shape.is_empty and zone.properties.kind not in GEOZONES:
             raise InputError.about("geometry", f"zone '{zone.id}' lies far outside the region. {SWAPPED}")
-        else:
-            if hint:
-                reading.leave_out(ZONE, zone.id, where="lies far outside the region, so it", remedy=hint)
+        if not shape.intersects(mapped) and (hint := _misplacement(zone, population)):
+            where = "lies far outside the region" if shape.is_empty else "is off the map"
+            reading.leave_out(ZONE, zone.id, where=f"{where}, so it", remedy=hint)
+        if shape.is_empty:
             reach.beyond.append(zone.id)
-    if suspects:
-        reading.note(f"Zone {some_of([name for name, _ in suspects])}: It is off the map. {suspects[0][1]}")
+        elif is_clipped:
+            reach.clipped.append(zone.id)
     return reach
 
 
