@@ -8,6 +8,7 @@ from uspace_risk.assessment import assess_flight
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.decision import decide
 from uspace_risk.domain.plan import Plan
+from uspace_risk.geo.grid import Window
 from uspace_risk.hazard.footprint import Footprint
 from uspace_risk.population.descriptors import uniform_population
 from uspace_risk.population.resample import spread
@@ -29,7 +30,8 @@ def warm_up() -> None:
     """The first call after an installation compiles, which takes most of a minute."""
     plan, region = _flight()
     assessment = assess_flight(plan, region)
-    decide(assessment, Ledger(region), book=False)
+    decide(assessment, ledger := Ledger(region), book=False)
+    ledger.grid.render(Window.around((0, 0, 10, 10), 10, 10))  # for a rejection's hub zone
     if (flight := assessment.flight) and assessment.volumes:
         Footprint.from_bytes(flight.booking.footprint.to_bytes())
         Corridor(assessment.volumes, 10.0, 10.0).fit(Fix(0.0, 0.0, 0.0, 5.0))

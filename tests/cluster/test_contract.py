@@ -159,7 +159,7 @@ def test_poison_blocks_no_partition_and_can_be_listed_and_replayed(start, option
 
 
 def test_a_plan_that_the_assessor_cannot_handle_is_rejected_with_the_reason(service, monkeypatch):
-    def broken(*_):
+    def broken(*_, **__):
         raise ArithmeticError("a fault in the model")
 
     monkeypatch.setattr("uspace_services.assessor.work.assess_flight", broken)

@@ -58,8 +58,9 @@ def states_in(document: Any, most: int = MAX_STATES) -> list[State]:
 
 def reports_emergency(document: Any) -> bool:
     """Whether any of its states does, even if they cannot be read."""
-    entries = _entries(document)
-    return any(map(_is_emergency, entries if isinstance(entries, list) else [entries, document]))
+    parts = [document]
+    parts += [document.get(name) for name in (*_LISTS, "current_state")] if isinstance(document, dict) else []
+    return any(_is_emergency(entry) for part in parts for entry in (part if isinstance(part, list) else [part]))
 
 
 def _entries(document: Any) -> Any:
