@@ -19,6 +19,7 @@ test-cluster: .venv/.dev .venv/.compiled $(SERVERS)
 
 test-faults: .venv/.dev .venv/.compiled $(SERVERS)
 	USPACE_TEST_FAULT_PLANS=2000 $(BIN)/pytest -q tests/cluster/test_faults.py
+	USPACE_TEST_FAULT_PLANS=2000 USPACE_TEST_FAULT_BROKERS=3 $(BIN)/pytest -q tests/cluster/test_faults.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -30,7 +31,7 @@ lint: .venv/.dev
 cluster: .venv/.dev .venv/.compiled $(SERVERS)
 	@$(BIN)/python -m tests.support.cluster $(if $(POPULATION),"$(POPULATION)")
 
-bench: .venv/.dev .venv/.compiled
+bench: .venv/.dev .venv/.compiled $(SERVERS)
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: .venv/.dev .venv/.compiled

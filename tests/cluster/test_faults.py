@@ -1,6 +1,6 @@
 """Separate processes on Kafka, PostgreSQL and Redis, while each of them fails in turn.
 
-`make test-faults` runs it with 2,000 plans.
+`make test-faults` runs it with 2,000 plans, on one broker and then on three.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ from redis import Redis
 from sqlalchemy import select
 
 from tests.services.test_live import aside, becomes, take_off, taken
+from tests.support import brokers
 from tests.support.cluster import Cluster, metrics
 from tests.support.plans import even, fields
 from tests.support.servers import eventually, new_database
@@ -31,6 +32,17 @@ from uspace_risk import Plan, accumulate
 pytestmark = pytest.mark.cluster
 
 PLANS = int(os.environ.get("USPACE_TEST_FAULT_PLANS", 300))
+REPLICATED = os.environ.get("USPACE_TEST_FAULT_BROKERS") == "3"
+BUS = brokers.SETTINGS if REPLICATED else {}
+
+
+@pytest.fixture(scope="module")
+def bus(request):
+    if REPLICATED:
+        with brokers.three_brokers() as three:
+            yield three
+    else:
+        yield request.getfixturevalue("kafka")
 
 
 def writer(cluster, among=None):
@@ -71,7 +83,7 @@ def faults(cluster, kafka, postgres, redis, chance):
     return chance.sample(steps, len(steps))
 
 
-def test_every_accepted_plan_has_one_decision_and_the_ledger_is_exact(tmp_path, kafka, postgres, redis):
+def test_every_accepted_plan_has_one_decision_and_the_ledger_is_exact(tmp_path, bus, postgres, redis):
     chance = random.Random(1)
     ends = [(chance.uniform(-1500, 1500), chance.uniform(200, 1500)) for _ in range(PLANS)]
     plans = {str(n): fields((0, 0), end, id=str(n)) for n, end in enumerate(ends)}
@@ -82,7 +94,7 @@ def test_every_accepted_plan_has_one_decision_and_the_ledger_is_exact(tmp_path, 
     }
     settings = {"lease_s": 3, "resend_after_s": 3, "decision_wait_s": 0.5, "checkpoint_every": 50}
     with (
-        Cluster(tmp_path, kafka, new_database(postgres), redis, even(**limits), **settings) as cluster,
+        Cluster(tmp_path, bus, new_database(postgres), redis, even(**limits), **settings, **BUS) as cluster,
         httpx.Client(headers=bearer(KEY), trust_env=False, timeout=60) as http,
         ThreadPoolExecutor(8) as threads,
     ):
@@ -103,7 +115,7 @@ def test_every_accepted_plan_has_one_decision_and_the_ledger_is_exact(tmp_path, 
             with cluster.records.database.reading() as connection:
                 return dict(connection.execute(select(tables.flights.c.id, tables.flights.c.state)).all())
 
-        answers, steps = [], faults(cluster, kafka, postgres, redis, chance)
+        answers, steps = [], faults(cluster, bus, postgres, redis, chance)
         for step, names in zip(steps, np.array_split(list(plans), len(steps)), strict=True):
             under_way = [threads.submit(submit, name) for name in names.tolist()]
             under_way[len(names) // 4].result()
@@ -131,9 +143,9 @@ def test_every_accepted_plan_has_one_decision_and_the_ledger_is_exact(tmp_path, 
         assert {one.stop() for running in cluster.processes.values() for one in running} == {0}, "all drain and exit"
 
 
-def test_killing_the_monitor_in_mid_flight_loses_no_state_and_repeats_no_alert(tmp_path, kafka, postgres, redis):
+def test_killing_the_monitor_in_mid_flight_loses_no_state_and_repeats_no_alert(tmp_path, bus, postgres, redis):
     region = even(telemetry_lost_after_s=600)
-    with Cluster(tmp_path, kafka, new_database(postgres), redis, region, lease_s=3) as cluster:
+    with Cluster(tmp_path, bus, new_database(postgres), redis, region, lease_s=3, **BUS) as cluster:
         api, (monitor,) = cluster.enter_context(Api(cluster.start(notifier=0).url)), cluster.processes["monitor"]
         flown = take_off(api)
         flown[10:50] = aside(flown[10:50], 10, 25)

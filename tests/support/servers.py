@@ -32,14 +32,20 @@ class Server:
     """Kills it and starts it again. None if it is not ours to kill."""
 
 
+_HANDED_OUT = set()
+
+
 def free_port():
-    """Below the range that the system hands to outgoing connections, so that it is still free after a restart."""
+    """Below the range that the system hands to outgoing connections, so that it is still free after a restart.
+
+    Its server may take a while to bind it, so none is given twice, and the two test workers have ranges of their own.
+    """
+    first = 12_000 + 10_000 * (os.environ.get("PYTEST_XDIST_WORKER") == "gw1")
     while True:
-        with (
-            contextlib.suppress(OSError),
-            socket.create_server(("127.0.0.1", 12_000 + secrets.randbelow(20_000))) as held,
-        ):
-            return held.getsockname()[1]
+        if (port := first + secrets.randbelow(10_000)) not in _HANDED_OUT:
+            with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+                _HANDED_OUT.add(port)
+                return port
 
 
 def eventually(probe, seconds=30.0, every_s=0.05):
@@ -78,7 +84,7 @@ def _local(command, log, is_up, crash=signal.SIGKILL, **options):
 
     try:
         start()
-        yield lambda: (stop(), start())
+        yield lambda meanwhile=lambda: None: (stop(), meanwhile(), start())
     finally:
         if running:
             stop()
@@ -96,18 +102,27 @@ def kafka(more_settings=None):
         with KafkaContainer().with_kraft() as container:
             yield Server(container.get_bootstrap_server())
         return
+    port, controller = free_port(), free_port()
+    settings = {
+        "node.id": 1,
+        "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+        "listeners": f"PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}",
+        "advertised.listeners": f"PLAINTEXT://127.0.0.1:{port}",
+    }
+    with local_broker(settings | (more_settings(settings) if more_settings else {}), port) as restart:
+        yield Server(f"127.0.0.1:{port}", restart)
+
+
+@contextlib.contextmanager
+def local_broker(own_settings, awaited_port, format_options=()):
+    """Yields a function that restarts it."""
     jars = ROOT / ".cache" / "kafka"
     if not shutil.which("java") or not any(jars.glob("kafka_2.13*.jar")):
         raise NotHereError("Apache Kafka needs Docker, or Java and Maven and then 'make test-cluster'")
     with tempfile.TemporaryDirectory(prefix="uspace-kafka-") as folder:
-        port, controller, file = free_port(), free_port(), Path(folder) / "server.properties"
         settings = {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": f"PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}",
-            "advertised.listeners": f"PLAINTEXT://127.0.0.1:{port}",
             "log.dirs": f"{folder}/log",
             "auto.create.topics.enable": "false",
             "offsets.topic.replication.factor": 1,
@@ -117,16 +132,15 @@ def kafka(more_settings=None):
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "log.index.size.max.bytes": 65536,
-        }
-        settings |= more_settings(settings) if more_settings else {}
+        } | own_settings
+        file = Path(folder) / "server.properties"
         file.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{jars}/*"]
         cluster_id = base64.urlsafe_b64encode(b"uspace-risk-test").decode().rstrip("=")
-        subprocess.run(
-            [*java, "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", file], check=True, capture_output=True
-        )
-        with _local([*java, "kafka.Kafka", file], Path(folder) / "output", lambda: listens(port)) as restart:
-            yield Server(f"127.0.0.1:{port}", restart)
+        prepare = [*java, "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", file, *format_options]
+        subprocess.run(prepare, check=True, capture_output=True)
+        with _local([*java, "kafka.Kafka", file], Path(folder) / "output", lambda: listens(awaited_port)) as restart:
+            yield restart
 
 
 def postgres_tool(name):
