@@ -30,7 +30,9 @@ def fill(api, raster):
     api.put("/registry", {"aircraft": {"quad": QUAD}})
     api.client.command("PUT", f"{REGION}/terrain", content=raster.read_bytes())
     api.put("/policy", {"telemetry_lost_after_s": 3600})
+    api.put("/zones/lake", feature(100, -500, 300, 500, kind="map_correction", density_per_km2=1, reason="A lake"))
     flown = take_off(ussp)
+    ussp.client.activate("flight", {"speed_ms": 4})
     ussp.client.send_states("flight", flown[:5] + aside(flown[5:9], 5, 30))
     ussp.client.end("flight")
     api.put("/zones/west", feature(-500, -500, 700, 500, name="West"))  # restating writes a checkpoint
