@@ -1,8 +1,7 @@
 """Managing zones, through a running service."""
 
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 from typer import Argument, Option, Typer
@@ -12,11 +11,6 @@ from uspace_risk.formats.text import read_bytes
 from uspace_services.cli.options import Json, ServiceOptions, grouped
 from uspace_services.cli.regions import File, change
 from uspace_services.cli.terminal import err, out, plain, print_json, print_table, write_file
-
-if TYPE_CHECKING:
-    from uspace_services.client import Client
-
-_PATIENCE_S, _POLL_S = 120.0, 0.2
 
 zone = Typer(name="zone", no_args_is_help=True, help="Zones, and how they stand.")
 
@@ -38,22 +32,8 @@ def put_zones(
         account = reply.json()
         for line in (*account.get("read", ()), *account.get("notes", ())):
             err.print(plain(line))
-        version = _version_made(client, reply.headers["Location"]) if reply.status_code == 202 else account["version"]
+        version = client.outcome_of(reply)["region_version" if reply.status_code == 202 else "version"]
     out.print(f"Region '{service.region}' is at version {version}.")
-
-
-def _version_made(client: "Client", location: str) -> int:
-    """`Client.command` waits like this too, but drops the first reply, which says what was read."""
-    from uspace_services.client import ApiError
-
-    deadline = time.monotonic() + _PATIENCE_S
-    while (polled := client.request("GET", location)).status_code == 202:
-        if time.monotonic() > deadline:
-            raise ApiError(0, {"detail": f"No outcome came in time. It will be at {location}."})
-        time.sleep(_POLL_S)
-    if (outcome := polled.json())["status"] != "done":
-        raise ApiError({"conflict": 409, "invalid": 422}.get(outcome["status"], 500), {"detail": outcome["message"]})
-    return int(outcome["region_version"])
 
 
 @zone.command("delete")

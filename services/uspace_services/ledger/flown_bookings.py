@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 from uspace_platform.events import PackedBooking
 from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, raise_alert
-from uspace_platform.store.flights import about_flight
+from uspace_platform.store.flights import about_flight, time_tolerance_of
 from uspace_risk.cumulative import people_under
 from uspace_risk.cumulative.ledger import Entry
 from uspace_risk.cumulative.tally import TAILS, fatalities
@@ -21,7 +20,7 @@ def book_as_flown(books: Books, flight: Any, packed: PackedBooking) -> dict[str,
     """Returns the flight's new columns."""
     region, (row, old), stamped = books.ledger.region, books.booked(flight.booking), packed.unpacked()
     so_far, bookings = books.people_zones.under(row, region), [stamped]
-    tolerance = timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
+    tolerance = time_tolerance_of(flight)
     if stamped.end < flight.start_at - tolerance or stamped.start > flight.end_at + tolerance:
         # Wholly outside its time. That may be the clock's fault, which must not take a crowd away.
         bookings.append(replace(stamped, start=flight.start_at, end=flight.start_at + (stamped.end - stamped.start)))

@@ -5,7 +5,7 @@ from typing import Any
 
 from uspace_platform.events import CancelRequested, ConformanceChanged, ContingencyDeclared, FlightFlown
 from uspace_platform.models import IN_THE_AIR, Outcome
-from uspace_platform.store.flights import plan_of, view_of
+from uspace_platform.store.flights import plan_of, time_tolerance_of, view_of
 from uspace_risk.errors import CapacityError
 from uspace_services.ledger.books import Books
 from uspace_services.ledger.flown_bookings import book_as_flown
@@ -16,7 +16,7 @@ def why_not_open(flight: Any, step: str, now: datetime) -> str | None:
     """A plan can be changed only while it is approved, and cannot yet have been flown."""
     if flight.state != "approved":
         return f"Only an approved flight can be {step}, and this one is {flight.state}."
-    if now > flight.end_at + timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"]):
+    if now > flight.end_at + time_tolerance_of(flight):
         return f"The flight's time has passed, so it counts as flown and cannot be {step}."
     return None
 
@@ -28,7 +28,7 @@ def why_not_yet(flight: Any, revision: int, books: Books) -> str | None:
     earliest = flight.start_at - timedelta(seconds=books.ledger.region.policy.activation_lead_s)
     if books.work.now < earliest:
         return f"The flight can be activated from {earliest:%Y-%m-%dT%H:%MZ}. To fly sooner, amend its start."
-    latest = flight.start_at + timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
+    latest = flight.start_at + time_tolerance_of(flight)
     if books.work.now > latest and plan_of(flight).route:
         return f"The flight had to leave by {latest:%Y-%m-%dT%H:%M:%SZ} to keep its time. Amend its start."
     return None

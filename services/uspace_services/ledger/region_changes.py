@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import select, true
@@ -10,7 +10,7 @@ from sqlalchemy import select, true
 from uspace_platform.events import PastCorrectionRequested, RegionChangeRequested
 from uspace_platform.models import IN_THE_AIR, Corrected, Outcome, RegionConfig
 from uspace_platform.runtime import Records
-from uspace_platform.store.flights import is_still_to_fly, meeting
+from uspace_platform.store.flights import is_still_to_fly, meeting, time_tolerance_of
 from uspace_platform.store.ledgers import StoredLedger
 from uspace_platform.tables import bookings, flights
 from uspace_risk.cumulative import people_under
@@ -69,7 +69,7 @@ def _zones_after_a_change(flight: Any, so_far: Sequence[Zone], new: Sequence[Zon
     """A flight to come has the new zones, and one that has flown keeps its own."""
     if flight is None:
         return so_far
-    tolerance = timedelta(seconds=flight.authorisation["deviation_thresholds"]["time_s"])
+    tolerance = time_tolerance_of(flight)
     if flight.state not in IN_THE_AIR:
         return new if now <= flight.end_at + tolerance else so_far
     if now > flight.end_at + tolerance:  # it should be down, and its end will show whether it was

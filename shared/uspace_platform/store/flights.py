@@ -49,6 +49,11 @@ def plan_of(row: Row[Any]) -> Plan:
     return Plan.parse(json.loads(row.plan))
 
 
+def time_tolerance_of(row: Row[Any]) -> timedelta:
+    """As its approval granted it."""
+    return timedelta(seconds=row.authorisation["deviation_thresholds"]["time_s"])
+
+
 def about_flight(row: Row[Any]) -> dict[str, Any]:
     """The fields of an alert that name the flight."""
     return {"region": row.region, "flight_id": row.id, "ussp": row.ussp, "operator": row.operator}

@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 from uspace_risk.errors import PopulationError
 from uspace_risk.formats.accounting.harmless_in_maps import FILE
-from uspace_risk.formats.accounting.many_parts import is_ignored, leave_out_many, without_ignored
+from uspace_risk.formats.accounting.many_parts import leave_out_many, without_ignored
 from uspace_risk.formats.accounting.reading import Part, Reading
 from uspace_risk.formats.containers import GZIP, ZIP, members_of, unpacking
 
@@ -109,7 +109,7 @@ def _unzip(archive: zipfile.ZipFile, scratch: _Scratch, account: Reading) -> lis
 def _choose(names: list[str], start_of: Callable[[str], bytes], account: Reading, *, in_a_zip: bool) -> list[str]:
     """A publisher's zip may hold one map in several formats and resolutions, beside its documents."""
     without_ignored(account, FILE.noun, map(_base, names))
-    names = [name for name in names if not is_ignored(account, _base(name)) and not _base(name).startswith("._")]
+    names = [name for name in names if not account.ignores(_base(name)) and not _base(name).startswith("._")]
     kinds = _KINDS if in_a_zip else (*_KINDS, (".zip",))
     best = next((found for kind in kinds if (found := [name for name in names if _suffix(name) in kind])), [])
     finest: dict[str, int] = {}

@@ -7,7 +7,7 @@ from typing import Any
 
 from uspace_risk.errors import PopulationError
 from uspace_risk.formats.accounting.harmless_in_maps import CENSUS_COLUMN
-from uspace_risk.formats.accounting.many_parts import is_ignored, leave_out_many, listed
+from uspace_risk.formats.accounting.many_parts import leave_out_many, listed
 from uspace_risk.formats.tables import column_name, number
 from uspace_risk.population.map_reading import IGNORE_FLAG, MapReading
 
@@ -61,7 +61,7 @@ class CensusColumns:
     def __init__(self, names: Sequence[str], reading: MapReading, places: Collection[int] = ()) -> None:
         self._names, self._reading = names, reading
         plain = {n: column_name(name) for n, name in enumerate(names) if n not in places}
-        ignored = {n for n in plain if is_ignored(reading.account, names[n])}
+        ignored = {n for n in plain if reading.account.ignores(names[n])}
         offered = {n: name for n, name in plain.items() if n not in ignored}
         self._count = column_called(reading.field, names, "--field") if reading.field else self._unasked(offered)
         self.field = names[self._count]

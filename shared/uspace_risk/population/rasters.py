@@ -21,7 +21,7 @@ from rasterio.windows import Window as RasterWindow
 from uspace_risk.arrays import Floats
 from uspace_risk.errors import InputError, PopulationError
 from uspace_risk.formats.accounting.harmless_in_maps import BAND, RASTER_PART
-from uspace_risk.formats.accounting.many_parts import is_ignored, leave_out_many, listed
+from uspace_risk.formats.accounting.many_parts import leave_out_many, listed
 from uspace_risk.formats.text import encoding_of
 from uspace_risk.population.archives import first_bytes
 from uspace_risk.population.map_reading import IGNORE_FLAG, MapReading
@@ -112,7 +112,7 @@ def _chosen_band(dataset: Any, reading: MapReading) -> int:
     if wanted:
         chosen = [band for band, name in names.items() if wanted in (str(band), f"band {band}", name.casefold())]
     else:
-        chosen = [band for band, name in names.items() if not is_ignored(reading.account, name)]
+        chosen = [band for band, name in names.items() if not reading.account.ignores(name)]
     if wanted and not chosen and len(names) == 1:
         reading.account.note("--field has no effect on a raster of one band.")
         return 1

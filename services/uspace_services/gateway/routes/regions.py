@@ -94,11 +94,14 @@ async def change_region(request: Request, gateway: Gateway, caller: Caller, name
     )
 
 
-def telling(response: Response, read: MapRead) -> Response:
-    """The reply to a change, whether done or pending, with what was read."""
-    body = json.loads(bytes(response.body)) | {"map": read.model_dump(mode="json")}
+def with_fields(response: Response, fields: dict[str, Any]) -> Response:
+    """The reply to a change, whether done or pending, with more in its body."""
     headers = {name: value for name, value in response.headers.items() if name != "content-length"}
-    return Response(json.dumps(body), response.status_code, headers)
+    return Response(json.dumps(json.loads(bytes(response.body)) | fields), response.status_code, headers)
+
+
+def telling(response: Response, read: MapRead) -> Response:
+    return with_fields(response, {"map": read.model_dump(mode="json")})
 
 
 def _population_read(population: PopulationMap) -> MapRead:

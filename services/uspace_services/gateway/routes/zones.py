@@ -1,6 +1,5 @@
 """A region's zones."""
 
-import json
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -33,7 +32,7 @@ from uspace_services.gateway.context import (
 )
 from uspace_services.gateway.parameters import refuse_misspelt_parameters
 from uspace_services.gateway.problems import RefusedError
-from uspace_services.gateway.routes.regions import CHANGES, change_region
+from uspace_services.gateway.routes.regions import CHANGES, change_region, with_fields
 
 router = APIRouter(prefix="/regions", tags=["regions"])
 
@@ -96,9 +95,7 @@ async def _store(
 
     zones, free, account = await gateway.unpack(prepare)
     reply = await change_region(request, gateway, caller, name, put_zones=zones, free_zone_ids=free)
-    body = json.dumps(json.loads(bytes(reply.body)) | account.model_dump())
-    headers = {key: value for key, value in reply.headers.items() if key != "content-length"}
-    return Response(body, reply.status_code, headers)
+    return with_fields(reply, account.model_dump())
 
 
 @router.get("/{name}/zones")

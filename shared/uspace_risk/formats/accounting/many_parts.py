@@ -9,15 +9,11 @@ _ROOM = 160  # for names, in one note
 _MOST_NOTES = 6
 
 
-def is_ignored(reading: Reading, name: str) -> bool:
-    return any(name.casefold() == answer.casefold() for answer in reading.ignore)
-
-
 def without_ignored(reading: Reading, noun: str, names: Iterable[str]) -> list[str]:
     """The names that the user has not asked to leave out."""
     kept = []
     for name in names:
-        if is_ignored(reading, name):
+        if reading.ignores(name):
             reading.leave_out(Part(noun), name)
         else:
             kept.append(name)

@@ -44,6 +44,9 @@ class Reading:
         more = len(notes) - _MOST_NOTES + 1
         return notes if more <= 1 else [*notes[: _MOST_NOTES - 1], f"There are {more:,} further notes."]
 
+    def ignores(self, name: str) -> bool:
+        return any(name.casefold() == answer.casefold() for answer in self.ignore)
+
     def say(self, text: str) -> None:
         self.read.append(_line(text))
 

@@ -51,9 +51,9 @@ class Shape:
 
 def read_drawing(shapes: list[Shape], mission: Mission) -> None:
     for shape in shapes:
-        if shape.name and mission.ignores(shape.name):
+        if shape.name and mission.reading.ignores(shape.name):
             mission.reading.leave_out(SHAPE, shape.name)
-    shapes = [shape for shape in shapes if not (shape.name and mission.ignores(shape.name))]
+    shapes = [shape for shape in shapes if not (shape.name and mission.reading.ignores(shape.name))]
     if not (flown := _the_flight(shapes, mission)):
         return
     for text in (text for shape in flown for text in shape.notes):

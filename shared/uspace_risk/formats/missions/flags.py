@@ -90,7 +90,7 @@ class _Flags:
         tops = [min(a[name], b[name]) for a, b in level_legs] or [part[name] for part in parts]
         given = self.mission.options.height_reference or self.mission.template.get("height_reference") or "agl"
         comparable = self._references() <= _OVER_THE_GROUND or self._references() == {given}
-        if comparable and min(tops) >= height_m and not self.mission.ignores("heights"):
+        if comparable and min(tops) >= height_m and not self.mission.reading.ignores("heights"):
             self._without_effect("height_m", "the file has its own heights, which are no lower")
             return
         self.mission.give_up_heights("To use the file's, remove --height.")

@@ -42,7 +42,7 @@ def fly(items: list[Item], vehicle: Vehicle, mission: Mission) -> None:
         if item.command == mav.RALLY_POINT:
             level = item.params[6] or 0.0, mav.FRAMES.get(item.frame, "takeoff")
             vehicle.rally_points.append(((item.params[4] or 0.0, item.params[5] or 0.0), level))
-    if vehicle.rally_points and mission.ignores("rallyPoints"):
+    if vehicle.rally_points and mission.reading.ignores("rallyPoints"):
         mission.reading.leave_out(CONTENT, "rallyPoints")
         vehicle.rally_points.clear()
     if waits := [item.number for item in items[:-1] if not item.continues]:

@@ -133,9 +133,6 @@ class Mission:
         wanted = (self.options.select or "").casefold()
         return [n for n, name in enumerate(names) if wanted in ("", str(n + 1), name.casefold())]
 
-    def ignores(self, name: str) -> bool:
-        return name.casefold() in (one.casefold() for one in self.options.ignore)
-
     def note(self, text: str) -> None:
         self.reading.note(text)
 

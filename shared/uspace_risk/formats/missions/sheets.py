@@ -85,7 +85,9 @@ def read_sheet(table: Table, lines: list[str], mission: Mission) -> None:
 
 def _heights(sheet: _Sheet, litchi: bool, mission: Mission) -> tuple[list[float | None], list[str | None]]:
     """Our own height_m is above the ground unless told. Another program's altitude could be above anything."""
-    columns = [found for name in sheet.columns if (found := _HEIGHT.fullmatch(name)) and not mission.ignores(name)]
+    columns = [
+        found for name in sheet.columns if (found := _HEIGHT.fullmatch(name)) and not mission.reading.ignores(name)
+    ]
     stated = [text.lower() for text in sheet.texts("height_reference")]
     if not columns:
         return [None] * len(stated), [None] * len(stated)
