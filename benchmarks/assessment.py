@@ -1,19 +1,17 @@
 """An assessment's cost beside that of the first release, which judged the planned line alone."""
 
 import json
-import os
 import subprocess
 import sys
-import tempfile
 from contextlib import ExitStack
 
 import numpy as np
 
+from benchmarks.first_release import environment_of, first_release
 from benchmarks.kernel import PHYSICAL, one_way
-from benchmarks.measuring import HUB, Figure, deliveries, ms
+from benchmarks.measuring import HUB, Figure, deliveries, ms, out_and_back
 from tests.support.plans import COLOGNE, ROOT, at, example, fields, shared_file
 
-FIRST_RELEASE = "a162570"
 _ASSESSOR = """
 import json, sys, time
 from uspace_risk import Plan, Region, assess, load_population
@@ -37,8 +35,9 @@ def _kinds():
 
     return {
         "6 km one way": one_way(300),
-        "out and back": deliveries(300),
-        "with all four physical modes": deliveries(150, aircraft=PHYSICAL),
+        "out and back": out_and_back(300),
+        "a whole delivery": deliveries(300),
+        "with all four physical modes": out_and_back(150, aircraft=PHYSICAL),
         "the Rhine example, each in a wind of its own": (example("rhine") | {"wind": wind()} for _ in range(150)),
         "30 short legs": (fields(*chance.uniform(-300, 300, (31, 2)).cumsum(0), origin=HUB) for _ in range(60)),
         "a volume": (fields(origin=HUB) | {"route": [], "volumes": [volume()]} for _ in range(90)),
@@ -47,19 +46,17 @@ def _kinds():
 
 def figures():
     with ExitStack() as stack:
-        old = stack.enter_context(tempfile.TemporaryDirectory())
-        subprocess.run(f"git archive {FIRST_RELEASE} shared | tar -x -C {old}", shell=True, check=True, cwd=ROOT)
         assessors = [
             stack.enter_context(
                 subprocess.Popen(
                     [sys.executable, "-c", _ASSESSOR, shared_file(COLOGNE)],
-                    env=os.environ | {"PYTHONPATH": f"{folder}/shared"},
+                    env=environment_of(folder),
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,
                 )
             )
-            for folder in (old, ROOT)
+            for folder in (first_release(), ROOT)
         ]
 
         def seconds(assessor, plan):

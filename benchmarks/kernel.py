@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 
-from benchmarks.measuring import HUB, Figure, cologne, cpu_each, deliveries, ms
+from benchmarks.measuring import HUB, Figure, cologne, cpu_each, deliveries, ms, out_and_back
 from tests.support import reference
 from tests.support.accuracy import MODES
 from tests.support.plans import COLOGNE, QUAD, even, fields, shared_file
@@ -49,7 +49,7 @@ def figures():
         mean, error = reference.expected_fatalities(plan, census, 20_000)
         return plan, round(20_000 * (100 * error / mean) ** 2)
 
-    for name, plans in (("one way", one_way), ("out and back", deliveries)):
+    for name, plans in (("one way", one_way), ("out and back", out_and_back)):
         ours = booking_cost(region, plans(1500))
         theirs = cpu_each(
             lambda pair: reference.expected_fatalities(pair[0], census, pair[1], seed=1),

@@ -8,22 +8,28 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.first_release import environment_of
 from benchmarks.measuring import LENIENT
 from tests.support.cluster import metrics
-from tests.support.plans import COLOGNE, shared_file
+from tests.support.plans import COLOGNE, ROOT, shared_file
 from tests.support.service import KEY, Api, Command
 from uspace_platform.settings import Settings
 
 
 @contextlib.contextmanager
-def serving():
+def serving(source=ROOT, data=None):
+    """`source` is the folder of the version to run. Without `data`, the record is new and is thrown away."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        serve = ["serve", "--data", folder / "data", "--population", shared_file(COLOGNE)]
+        data = data or folder / "data"
+        serve = ["serve", "--data", data, "--population", shared_file(COLOGNE)]
         workers = {"USPACE_RISK_ASSESSOR_PROCESSES": str(Settings.model_fields["assessor_processes"].default)}
-        with Command(serve, folder / "log", workers) as server, Api(server.wait_until_ready().url) as api:
+        with (
+            Command(serve, folder / "log", environment_of(source) | workers) as server,
+            Api(server.wait_until_ready().url) as api,
+        ):
             api.put("/policy", LENIENT)
-            api.server, api.data = server, folder / "data"
+            api.server, api.data = server, data
             yield api
 
 

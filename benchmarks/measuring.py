@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from tests.support.plans import COLOGNE, fields, shared_file
+from tests.support.plans import COLOGNE, QUAD, fields, shared_file
 from uspace_risk import Policy, Region, load_population
 
 HUB = (50.94, 6.92)
+WITH_DEFAULT_MODES = {name: value for name, value in QUAD.items() if name != "failure_modes"}
 # Every flight is approved and booked, which is the most work.
 LENIENT = {"fatality_rate_limit_per_hour": 1e-3, "individual_risk_limit": 0.1, "collective_risk_limit": 100}
 
@@ -31,11 +32,20 @@ def cologne():
     return Region(load_population(shared_file(COLOGNE)), Policy.parse(LENIENT))
 
 
-def deliveries(count, seed=0, reach_m=3000, **more):
-    """Out from the hub and back, 6 km in all, each on a bearing of its own."""
+def out_and_back(count, seed=0, reach_m=3000, **more):
+    """Level flights from the hub and back, 6 km in all, each on a bearing of its own."""
     for n, bearing in enumerate(np.random.default_rng(seed).uniform(0, math.tau, count)):
         end = reach_m * math.cos(bearing), reach_m * math.sin(bearing)
         yield fields((0, 0), end, (0, 0), origin=HUB, id=f"{seed}-{n}", sail="VI", containment="high", **more)
+
+
+def deliveries(count, seed=0, reach_m=3000, **more):
+    """The standard flight: climb, cruise, 30 s drop, return and landing, with the default failure modes."""
+    for plan in out_and_back(count, seed, reach_m, **{"aircraft": WITH_DEFAULT_MODES} | more):
+        hub, customer, _ = plan["route"]
+        pad, upright = hub | {"height_m": 0}, {"speed_ms": 3}
+        drop = customer | upright | {"height_m": 20, "hold_s": 30}
+        yield plan | {"route": [pad | upright, hub, customer | upright, drop, customer, hub | upright, pad]}
 
 
 def cpu_each(work, items):

@@ -7,7 +7,7 @@ import uvloop
 
 from benchmarks.live import Fleet
 from benchmarks.load import Poster, at_a_pace, serving
-from benchmarks.measuring import HUB, Figure, deliveries, megabytes
+from benchmarks.measuring import HUB, Figure, deliveries, megabytes, out_and_back
 from tests.support.forked import cli
 from tests.support.plans import feature
 from tests.support.service import REGION
@@ -40,7 +40,7 @@ async def load(api):
         at_a_pace(submit, deliveries(SECONDS * PLANS_PER_S), PLANS_PER_S),
         at_a_pace(read, range(SECONDS), 1),
         at_a_pace(
-            lambda plan: post("/v1/routes", plan | {"route": plan["route"][:2]}), deliveries(SECONDS // 10, 1), 0.1
+            lambda plan: post("/v1/routes", plan | {"route": plan["route"][:2]}), out_and_back(SECONDS // 10, 1), 0.1
         ),
         at_a_pace(redraw, range(SECONDS // 100), 0.01),
     )
