@@ -2,7 +2,7 @@
 name: uspace-risk
 
 x-service: &service
-  image: uspace-risk:0.3.0
+  image: uspace-risk:0.4.0
   pull_policy: never
   restart: unless-stopped
   stop_grace_period: 45s

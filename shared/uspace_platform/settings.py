@@ -76,6 +76,10 @@ class Settings(BaseSettings):
     """Whether `serve` gives the monitor a worker too. Hundreds of aircraft in the air need it."""
     ledger_regions: Annotated[tuple[Slug, ...], NoDecode] = ()
     """The regions that this ledger process may write, separated by commas. Default: all."""
+    ledger_worker: bool = True
+    """Whether a ledger restates and sums old flights in a worker, of about 250 MB. It starts when first needed."""
+    fold_after_days: Annotated[float, Field(ge=1, le=400)] = 2
+    """Flights give up their footprints to their week's sum this long after they end. Above 365, they never do."""
     checkpoint_every: Count = 1000
     """Ledger changes between checkpoints. A restart replays at most this many."""
     keep_decisions_days: Annotated[int, Field(ge=400)] = 1826

@@ -10,6 +10,7 @@ from datetime import timedelta
 from functools import lru_cache
 
 import numpy as np
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -23,6 +24,7 @@ from uspace_platform.store.flights import WITH_DECISION
 from uspace_platform.store.ledgers import unpack_tallies
 from uspace_risk import Plan, assess
 from uspace_risk.cumulative.tally import fatalities
+from uspace_services.ledger import editor
 from uspace_services.ledger.repair import verify
 
 LANES = st.sampled_from([0, 0, 600])
@@ -176,7 +178,10 @@ class History(RuleBasedStateMachine):
         assert verify(api.storage, self.name).problems == []
 
 
-def test_no_history_leaves_a_failing_plan_untold_or_lowers_the_past(service):
+@pytest.mark.parametrize("at_once", [editor.FEW_BOOKINGS, 0], ids=["restated at once", "restated in the background"])
+def test_no_history_leaves_a_failing_plan_untold_or_lowers_the_past(service, monkeypatch, at_once):
+    monkeypatch.setattr(editor, "FEW_BOOKINGS", at_once)
+
     def a_map(people_a_cell):
         return write_raster(service.folder / "map.tif", np.full((200, 200), people_a_cell)).read_bytes()
 

@@ -149,12 +149,14 @@ def test_controlled_ground_that_is_deleted_before_the_end_counts_if_the_flight_w
     assert service.client.end("1").flown.expected_fatalities == pytest.approx(expected, rel=0.01, abs=1e-20)
 
 
-def test_a_booking_of_the_first_release_gets_its_zones_before_they_change(service):
-    service.put("/zones/market", market(service, -24))
-    service.client.import_past_flight(flight(1, start=hours(service, -24)))
-    change(service, tables.bookings.update().values(people_zones=None))
-    service.client.command("DELETE", f"{REGION}/zones/market")
-    year_is(service, ONE_FLIGHT + CROWD)
+def test_a_booking_of_the_first_release_gets_its_zones_before_they_change(start):
+    with start() as api:
+        api.put("/zones/market", market(api, -24))
+        api.client.import_past_flight(flight(1, start=hours(api, -24)))
+        change(api, tables.bookings.update().values(people_zones=None))
+    with start() as api:
+        api.client.command("DELETE", f"{REGION}/zones/market")
+        year_is(api, ONE_FLIGHT + CROWD)
 
 
 def test_heavy_flights_that_the_first_release_sheltered_are_counted_again(start):

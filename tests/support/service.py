@@ -17,7 +17,7 @@ from sqlalchemy import func, select
 
 from tests.support.plans import even
 from tests.support.servers import eventually, free_port
-from uspace_platform.database.tables import requests
+from uspace_platform.database.tables import recheck_sweeps, requests, restatements
 from uspace_platform.runtime.health_server import listen
 from uspace_platform.runtime.wiring import Runtime
 from uspace_platform.settings import Settings
@@ -74,6 +74,7 @@ def running_service(folder, region=None, services=SERVICES, clock=None, **option
         "decision_wait_s": 60,
         "assessor_processes": 0,
         "monitor_worker": False,
+        "ledger_worker": False,
     }
     settings, clock, started = Settings(**defaults | options), clock or Clock(), Future()
 
@@ -111,9 +112,13 @@ def running_service(folder, region=None, services=SERVICES, clock=None, **option
 
 
 def _unfinished(storage):
-    """Requests with no outcome yet, such as the rechecks that follow a change."""
-    with storage.database.reading() as connection:
-        return connection.scalar(select(func.count()).where(requests.c.done_at.is_(None)))
+    """Requests with no outcome yet, such as the rechecks that follow a change, and the ledger's work on one."""
+    counts = (
+        select(func.count()).where(requests.c.done_at.is_(None)),
+        *(select(func.count()).select_from(table) for table in (restatements, recheck_sweeps)),
+    )
+    with storage.database.reading(snapshot=True) as connection:
+        return sum(map(connection.scalar, counts))
 
 
 class Command:

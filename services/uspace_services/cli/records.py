@@ -33,6 +33,8 @@ def _report(reports: "list[LedgerReport]", as_json: bool) -> None:
             else "differs from its flights; 'uspace-risk ledger rebuild' repairs it"
         )
         out.print(f"Region '{report.region}': {report.summary.flights:,} flights. The ledger {state}.")
+        if report.restating:
+            out.print("  Its year is being counted again, so what each flight adds to each zone was not checked.")
         for problem in report.problems:
             out.print(f"  {plain(problem)}")
     raise Exit(0 if all(report.clean for report in reports) else FAILED)

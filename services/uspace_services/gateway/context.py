@@ -1,9 +1,11 @@
 """What the routes share: the gateway's parts, and the caller."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Path, Query, Request, Response
@@ -95,7 +97,10 @@ class Gateway:
     ) -> Response:
         """Store a request and wait for the ledger. If that takes too long, point to where the outcome will be."""
         ticket = await self.intake.request(event)
-        outcome = await self.intake.outcome(ticket, self.patience(request))
+        deadline = time.monotonic() + (patience := self.patience(request))
+        outcome = await self.intake.outcome(ticket, patience)
+        if outcome is None and (left := deadline - time.monotonic()) > 0:  # it is in force, and is being restated
+            outcome = await self.intake.outcome(replace(ticket, is_new=False), left)
         if outcome is None:
             return json_response(Pending(request=ticket.request), 202, {"Location": f"/v1/requests/{ticket.request}"})
         if outcome.status != "done":

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Table, bindparam
+from sqlalchemy import Table, bindparam, select
 
 from uspace_platform.database.tables import blobs, bookings, flights
 from uspace_platform.events.types import FlightChanged, Request, RequestCompleted, new_id
@@ -14,14 +15,19 @@ from uspace_platform.events.views import FlightView, Outcome
 from uspace_platform.store import requests
 from uspace_platform.store.flights import flight_by_key, view_of
 from uspace_platform.store.forecasts import forecast_state
-from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key
+from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key, unpack_tallies
 from uspace_platform.store.people_zones import PeopleZoneStore
+from uspace_platform.store.regions import RegionStore
+from uspace_platform.store.restatements import Restatement, pending_restatements, save_progress
 from uspace_platform.store.transaction import Transaction
 from uspace_risk.cumulative.ledger import Ledger, LedgerEntry
-from uspace_risk.domain.zone import Zone
+from uspace_risk.cumulative.tally import Tallies, fatalities
+from uspace_risk.domain.zone import REGION_ZONE, Zone
 from uspace_risk.hazard.booking import Booking
+from uspace_services.ledger.recounting import RecountedBooking, Recounter
 
 _UPDATE_FLIGHT = flights.update().where(flights.c.key == bindparam("flight"))
+_UPDATE_BOOKING = bookings.update().where(bookings.c.key == bindparam("booking"))
 
 
 @dataclass
@@ -30,7 +36,7 @@ class LedgerBatch:
 
     transaction: Transaction
     stored: StoredLedger
-    people_zones: PeopleZoneStore
+    regions: RegionStore
     touched: set[str] = field(default_factory=set)
     """The zones whose risk changed."""
     operators: set[str] = field(default_factory=set)
@@ -38,6 +44,12 @@ class LedgerBatch:
     removed_any: bool = False
     made_room: bool = False
     """A booking has gone, and none has taken its place."""
+    people_moved: bool = False
+    """The region has a new version."""
+    needs_checkpoint: bool = False
+    """The journal cannot tell readers what has changed."""
+    earliest_end: datetime | None = None
+    """Of the new bookings."""
     after_commit: list[Callable[[], object]] = field(default_factory=list)
     _inserts: defaultdict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     _flights: defaultdict[tuple[str, ...], list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
@@ -46,6 +58,15 @@ class LedgerBatch:
     @property
     def ledger(self) -> Ledger:
         return self.stored.ledger
+
+    @cached_property
+    def people_zones(self) -> PeopleZoneStore:
+        return PeopleZoneStore(self.transaction.connection, self.regions)
+
+    @cached_property
+    def restatements(self) -> list[Restatement]:
+        """Those that are pending."""
+        return pending_restatements(self.transaction.connection, self.stored.name) if self.stored.is_restating else []
 
     @cached_property
     def forecast_version(self) -> str | None:
@@ -61,6 +82,7 @@ class LedgerBatch:
         key, under = new_id(), self.people_zones.save(zones)
         self.insert(bookings, booking_row(key, self.stored.name, flight, self._next(entry), entry, under))
         self.insert(blobs, {"key": key, "data": footprint})
+        self.earliest_end = min(entry.booking.end, self.earliest_end or entry.booking.end)
         return key
 
     def record_removal(self, key: str, entry: LedgerEntry) -> None:
@@ -74,9 +96,49 @@ class LedgerBatch:
         return self.booked(key)[1]
 
     def booked(self, key: str) -> tuple[Any, LedgerEntry]:
-        """With its row."""
-        self.flush()
+        """With its row, as every change so far has left it."""
+        self.count_again([key])
         return next(entries_by_key(self.transaction.connection, [key]))
+
+    def count_again(self, keys: Sequence[str]) -> None:
+        """Now, if a restatement is pending. A booking must be before it goes, or its flight ends."""
+        self.flush()
+        if self.restatements:
+            stored, connection = self.stored, self.transaction.connection
+            recounter = Recounter(connection, self.regions, stored.name, stored.version, self.ledger, self.restatements)
+            self.store_recounts(recounter.bookings(keys))
+
+    def store_recounts(self, recounted: Sequence[RecountedBooking]) -> None:
+        """Not of bookings that have gone, or have been counted again, since they were read."""
+        connection, c, rows = self.transaction.connection, bookings.c, []
+        query = select(c.key, c.tallies, c.people_zones).where(c.removed.is_(None))
+        present = set(map(tuple, connection.execute(query.where(c.key.in_([one.key for one in recounted])))))
+        for one in recounted:
+            if (one.key, one.old_tallies, one.old_zones) not in present:
+                continue
+            zones = self.people_zones.save(self.regions.zones_by_digest(one.zones))
+            rows.append({"booking": one.key, "tallies": one.tallies, "people_zones": zones})
+            if one.tallies != one.old_tallies:
+                old, new = unpack_tallies(one.old_tallies), unpack_tallies(one.tallies)
+                self.recount(one.day, one.operator, old, -1)
+                self.recount(one.day, one.operator, new)
+                self.note_corrected(one.corrections, 1, fatalities(new[REGION_ZONE]) - fatalities(old[REGION_ZONE]))
+        if rows:
+            connection.execute(_UPDATE_BOOKING, rows)
+
+    def recount(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
+        """Change the zones' tallies, with no booking that comes or goes."""
+        self.ledger.count(day, operator, tallies, times)
+        self.touched.update(tallies)
+        self.operators.add(operator)
+        self.needs_checkpoint = True
+
+    def note_corrected(self, requests: Sequence[str], flights: int, risk_gained: float) -> None:
+        for one in self.restatements if requests else ():
+            if one.request in requests:
+                one.progress.flights_corrected += flights
+                one.progress.risk_gained += risk_gained
+                save_progress(self.transaction.connection, one)
 
     def unbook(self, key: str | None) -> None:
         if key is not None:

@@ -53,7 +53,7 @@ class BudgetAlerts:
                     f"Operator '{operator}' has flown {hours:.2f} hours this year above the limit on the fatality rate."
                 )
             self._track(batch, _HOURS, "warning", hours, limit, limit, **about)
-        self._contour_is_stale |= bool(batch.touched)
+        self._contour_is_stale |= bool(batch.touched) or batch.people_moved
 
     def contour_news(self, ledger: Ledger) -> float | None:
         """The people in the limit's contour, outside restricted zones, if its alert must be raised or cleared.
@@ -129,4 +129,6 @@ class BudgetAlerts:
             }
             self._open[key] = raise_alert(batch.transaction, **fields, **about).id
         elif key in self._open and value < CLEARS_BELOW * threshold:
+            if kind == "collective_risk" and key[2] in batch.ledger.ceilings:
+                return  # the value is not yet the whole of it
             clear_alert(batch.transaction, self._open.pop(key))

@@ -60,8 +60,8 @@ def _replace(
         if use.is_over and use.own > _AS_PLANNED * planned and use.name != "operator_share":
             message = (
                 f"Flight '{flight.id}' brought more risk than it was approved for. "
-                f"The {use.name.replace('_', ' ')} in {use.budget.label} is now {use.value:.3g}, past the limit "
-                f"of {use.limit:.4g}."
+                f"The {use.name.replace('_', ' ')} in {use.budget.label} "
+                f"{'may now be' if use.is_ceiling else 'is now'} {use.value:.3g}, past the limit of {use.limit:.4g}."
             )
             about = about_flight(flight) | {"zone_id": use.budget.zone_id, "value": use.value, "limit": use.limit}
             raise_alert(batch.transaction, type=FLOWN_PAST_LIMIT, severity="critical", message=message, **about)

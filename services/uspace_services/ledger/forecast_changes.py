@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from uspace_platform.database.tables import decisions, flights
+from uspace_platform.database.tables import flights
 from uspace_platform.events.types import ForecastChangeRequested
 from uspace_platform.events.views import Outcome
 from uspace_platform.runtime.wiring import Storage
@@ -61,8 +61,7 @@ def on_time_passing(batch: LedgerBatch, storage: Storage, since: datetime | None
     ahead = timedelta(seconds=policy.forecast_recheck_s)
     newly = [flights.c.start_at > since + ahead] if since else []
     if not is_stale(forecast, policy, now):
-        unheard = ~decisions.c.result.contains(forecast.version)
-        recheck_those_about_to_fly(batch, storage, "ledger", unheard, *newly)
+        recheck_those_about_to_fly(batch, storage, "ledger", *newly, unless_judged_in=forecast.version)
     elif policy.without_forecast == "reject":
         recheck_those_about_to_fly(
             batch, storage, "ledger", *(newly if since and is_stale(forecast, policy, since) else ())

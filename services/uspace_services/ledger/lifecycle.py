@@ -12,6 +12,7 @@ from uspace_platform.events.types import (
 )
 from uspace_platform.events.views import IN_THE_AIR, Outcome
 from uspace_platform.store.flights import land_by_of, plan_of, time_tolerance_of, view_of
+from uspace_platform.store.week_sums import is_a_sum
 from uspace_risk.errors import CapacityError
 from uspace_services.ledger.batch import LedgerBatch
 from uspace_services.ledger.flown_bookings import book_as_flown
@@ -66,6 +67,8 @@ def on_contingency(batch: LedgerBatch, event: ContingencyDeclared) -> None:
     flight = batch.flight(event.flight)
     if flight.state == "contingent":
         outcome = Outcome(flight=view_of(flight))
+    elif is_a_sum(flight.booking):
+        outcome = Outcome(status="conflict", message="The flight's time passed days ago, so it counts as flown.")
     elif flight.state in IN_THE_AIR or (flight.state == "approved" and event.has_taken_off):
         outcome = Outcome(
             flight=batch.change_flight(flight.key, event.actor, "Declared contingent.", state="contingent")
@@ -93,6 +96,7 @@ def on_flown(batch: LedgerBatch, event: FlightFlown) -> None:
     if flight.state not in IN_THE_AIR:
         batch.complete(event, Outcome(flight=view_of(flight)))
         return
+    batch.count_again([flight.booking])
     values, reason = {}, event.reason
     if event.booking and event.flown and flight.booking:
         try:

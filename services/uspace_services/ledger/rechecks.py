@@ -1,37 +1,23 @@
-"""Checking approved flights again when their region changes (Regulation 2021/664, Article 10(10))."""
+"""Asking for an approved flight to be checked again, and telling of one that no longer passes."""
 
 import json
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-import shapely
 from shapely.geometry.base import BaseGeometry
 from sqlalchemy import ColumnElement, Select, select
 
-from uspace_platform.database.tables import alerts, bookings, decisions, flights, requests
+from uspace_platform.database.tables import alerts, decisions, flights, requests
 from uspace_platform.events.types import FlightSubmitted, new_id
-from uspace_platform.events.views import IN_THE_AIR, RegionConfig
+from uspace_platform.events.views import IN_THE_AIR
 from uspace_platform.runtime.wiring import Storage
 from uspace_platform.store.alerts import RECHECK_FAILED, clear_alert, raise_alert
-from uspace_platform.store.flights import MOST_TOLERANCE, WITH_DECISION, about_flight, is_still_to_fly
+from uspace_platform.store.flights import WITH_DECISION, about_flight, is_in_region, is_still_to_fly
 from uspace_platform.store.requests import request_row
 from uspace_risk.domain.result import Result
 from uspace_risk.domain.weather import OF_THE_WIND
-from uspace_risk.domain.zone import BUDGET_ZONES, PEOPLE_ZONES, Zone
+from uspace_risk.domain.zone import Zone
 from uspace_services.ledger.batch import LedgerBatch
-
-# The list is of what is known to be harmless, so that a new setting is rechecked until someone says otherwise.
-_FAIL_NO_PLAN = {
-    "warning_share",
-    "fn_constant",
-    "fn_exponent",
-    "hours_above_limit_alert",
-    "unknown_share_warning",
-    "telemetry_lost_after_s",
-    "activation_lead_s",
-    "forecast_recheck_s",
-}
-_EDGES = ("west", "south", "east", "north")
 
 
 class ChangedZone(NamedTuple):
@@ -44,42 +30,6 @@ class ChangedZone(NamedTuple):
         return self.zone.properties.kind == "land_use_restricted"
 
 
-def request_rechecks(
-    batch: LedgerBatch,
-    storage: Storage,
-    actor: str,
-    before: RegionConfig,
-    after: RegionConfig,
-    zones: list[ChangedZone],
-) -> None:
-    harmless: Any = {"zones": True, "policy": _FAIL_NO_PLAN}
-    everywhere = before.model_dump(exclude=harmless) != after.model_dump(exclude=harmless)
-    zones = [one for one in zones if one.zone.properties.kind != "information"]
-    if not everywhere and not zones:
-        return
-    now, index = batch.transaction.now, shapely.STRtree([one.shape for one in zones])
-    of_people = [one.zone for one in zones if one.zone.properties.kind in PEOPLE_ZONES]
-    unfinished = (
-        WITH_DECISION.add_columns(*(bookings.c[edge].label(f"risk_{edge}") for edge in _EDGES))
-        .join(bookings, bookings.c.key == flights.c.booking)
-        .where(flights.c.region == batch.stored.name, is_still_to_fly(now))
-    )
-
-    def near(flight: Any, prefix: str) -> list[Zone]:
-        box = shapely.box(*(getattr(flight, prefix + edge) for edge in _EDGES))
-        return [zones[n].zone for n in index.query(box).tolist()]
-
-    def is_touched(flight: Any) -> bool:
-        """People count far away, in the adjacent area and under a glide. A budget counts wherever risk falls."""
-        budgets = [zone for zone in near(flight, "risk_") if zone.properties.kind in BUDGET_ZONES]
-        span = flight.start_at - MOST_TOLERANCE, max(now, flight.end_at) + MOST_TOLERANCE
-        return any(zone.properties.overlaps(*span) for zone in (*of_people, *budgets, *near(flight, "")))
-
-    for flight in batch.transaction.connection.execute(unfinished).all():
-        if everywhere or is_touched(flight):
-            _request_recheck(batch, storage, actor, flight)
-
-
 def recheck_those_held_back(batch: LedgerBatch, storage: Storage) -> None:
     """The flights that a budget keeps on the ground, once there may be room."""
     c = alerts.c
@@ -87,25 +37,29 @@ def recheck_those_held_back(batch: LedgerBatch, storage: Storage) -> None:
         c.type == RECHECK_FAILED, c.cleared_at.is_(None), c.flight_id == flights.c.id, c.ussp == flights.c.ussp
     )
     waiting = (
-        flights.c.region == batch.stored.name,
+        is_in_region(batch.stored.name),
         flights.c.state == "approved",
         is_still_to_fly(batch.transaction.now),
     )
     for flight in batch.transaction.connection.execute(WITH_DECISION.where(*waiting, told.exists())).all():
-        _request_recheck(batch, storage, "ledger", flight)
+        request_recheck(batch, storage, "ledger", flight)
 
 
-def recheck_those_about_to_fly(batch: LedgerBatch, storage: Storage, actor: str, *only: ColumnElement[bool]) -> None:
-    """With those in the air."""
+def recheck_those_about_to_fly(
+    batch: LedgerBatch, storage: Storage, actor: str, *only: ColumnElement[bool], unless_judged_in: str | None = None
+) -> None:
+    """With those in the air. `unless_judged_in` is a forecast's version."""
     now, ahead = batch.transaction.now, timedelta(seconds=batch.ledger.region.policy.forecast_recheck_s)
-    soon = flights.c.region == batch.stored.name, is_still_to_fly(now), *only
+    soon = is_in_region(batch.stored.name), is_still_to_fly(now), *only
     due = (flights.c.start_at <= now + ahead) | flights.c.state.in_(IN_THE_AIR)
     batch.flush()
     for flight in batch.transaction.connection.execute(WITH_DECISION.where(*soon, due)).all():
-        _request_recheck(batch, storage, actor, flight)
+        if unless_judged_in is None or unless_judged_in not in flight.result:
+            request_recheck(batch, storage, actor, flight)
 
 
-def _request_recheck(batch: LedgerBatch, storage: Storage, actor: str, flight: Any) -> None:
+def request_recheck(batch: LedgerBatch, storage: Storage, actor: str, flight: Any) -> str:
+    """Returns the request's key."""
     # A wind that refused an activation does not withdraw the flight, which may wait for a better one.
     wind = {"wind": flight.reported_wind} if flight.state in IN_THE_AIR and flight.reported_wind else {}
     event = FlightSubmitted(
@@ -122,6 +76,7 @@ def _request_recheck(batch: LedgerBatch, storage: Storage, actor: str, flight: A
     )
     batch.insert(requests, request_row(event, "ledger", batch.transaction.now, storage.settings.resend_after_s))
     batch.transaction.emit(event)
+    return event.request
 
 
 def reasons_of(result: Result) -> str:

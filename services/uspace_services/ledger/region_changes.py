@@ -1,135 +1,113 @@
-"""A new version of a region, and the correction of its past."""
+"""A new version of a region, or a correction of its past: what it reaches, and putting it in force."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
-from sqlalchemy import select, true
+import shapely
+from sqlalchemy import select
 
-from uspace_platform.database.tables import bookings, flights
+from uspace_platform.database.tables import bookings, week_sums
 from uspace_platform.events.types import PastCorrectionRequested, RegionChangeRequested
-from uspace_platform.events.views import IN_THE_AIR, Corrected, Outcome, RegionConfig
+from uspace_platform.events.views import RegionConfig
 from uspace_platform.runtime.wiring import Storage
-from uspace_platform.store.flights import is_still_to_fly, meeting, time_tolerance_of
-from uspace_platform.store.ledgers import StoredLedger
-from uspace_risk.cumulative import people_under
-from uspace_risk.cumulative.tally import fatalities
-from uspace_risk.domain.policy import HEAVY_KG
-from uspace_risk.domain.zone import BUDGET_ZONES, PEOPLE_ZONES, REGION_ZONE, Zone
+from uspace_platform.store.people_zones import PeopleZoneStore
+from uspace_platform.store.restatements import Scope
+from uspace_risk.cumulative.cell_sums import Box
+from uspace_risk.domain.zone import BUDGET_ZONES, PEOPLE_ZONES
 from uspace_risk.errors import InputError
 from uspace_risk.ground.region import Region
 from uspace_services.ledger.batch import LedgerBatch
+from uspace_services.ledger.ceilings import PeopleChange
 from uspace_services.ledger.hub_alerts import clear_hub_alerts
-from uspace_services.ledger.rechecks import ChangedZone, request_rechecks
-from uspace_services.ledger.restating import RestatedBooking, record_restatement, restate
+from uspace_services.ledger.rechecks import ChangedZone
 
 
 @dataclass(frozen=True)
 class PreparedChange:
+    before: RegionConfig
     config: RegionConfig
     region: Region
-    zones: list[ChangedZone]
-    """Each zone that differs, as it was and as it will be."""
-    restated: list[RestatedBooking]
+    scope: Scope
+    gone: list[ChangedZone] = field(default_factory=list)
+    """Each zone that differs, as it was."""
+    new: list[ChangedZone] = field(default_factory=list)
+
+    @property
+    def people(self) -> PeopleChange:
+        lost, won = ({one.zone.properties.kind for one in zones} for zones in (self.gone, self.new))
+        crowds = [one.zone for one in self.new if one.zone.properties.kind == "assembly"]
+        return PeopleChange(crowds, "map_correction" in lost | won or "controlled_ground_area" in lost)
 
 
-def prepare_change(storage: Storage, stored: StoredLedger, event: RegionChangeRequested) -> PreparedChange:
-    """Raises InputError for a change that cannot be made."""
-    before, old = storage.regions.config(stored.name, stored.version), stored.ledger.region
+def prepare_change(storage: Storage, version: int, old: Region, event: RegionChangeRequested) -> PreparedChange:
+    """From the version in force. Raises InputError for a change that cannot be made."""
+    before = storage.regions.config(event.region, version)
     config = storage.regions.changed(before, event.change)
-    region, now = storage.regions.build(config), storage.clock()
-    differing = {name for name in before.zones | config.zones if before.zones.get(name) != config.zones.get(name)}
-    zones = [ChangedZone(zone, r.shapes[zone.id]) for r in (old, region) for zone in r.zones if zone.id in differing]
-    everywhere = not region.counts_people_as(old)
-    unfinished = select(flights).where(flights.c.region == stored.name, is_still_to_fly(now))
-    with storage.database.reading() as connection:
-        flying = {row.key: row for row in connection.execute(unfinished)} if _boxes(zones, PEOPLE_ZONES) else {}
-
-    def zones_under(row: Any, so_far: Sequence[Zone]) -> Sequence[Zone]:
-        return _zones_after_a_change(flying.get(row.flight), so_far, region.people_zones(row.start_at, row.end_at), now)
-
-    # A booking with no zones of its own on record must get them before the region's change.
-    open_to_change = bookings.c.flight.in_(unfinished.with_only_columns(flights.c.key))
-    restated = restate(
-        storage,
-        stored,
-        region,
-        recount=true() if everywhere else meeting(bookings, _boxes(zones, BUDGET_ZONES)),
-        reconsider=meeting(bookings, _boxes(zones, PEOPLE_ZONES))
-        & (open_to_change | bookings.c.people_zones.is_(None)),
-        zones_under=zones_under,
+    region = old if config == before else storage.regions.build(config)
+    differing = {name for name, _ in before.zones.items() ^ config.zones.items()}
+    gone, new = ([ChangedZone(z, r.shapes[z.id]) for z in r.zones if z.id in differing] for r in (old, region))
+    # A budget whose limits alone have changed holds what it held.
+    was, now = ({one.zone.id: one for one in _of_kinds(zones, BUDGET_ZONES)} for zones in (gone, new))
+    kept = {name for name in was.keys() & now.keys() if was[name].zone.geometry == now[name].zone.geometry}
+    budgets = [one for one in (*was.values(), *now.values()) if one.zone.id not in kept]
+    people, everywhere = _of_kinds([*gone, *new], PEOPLE_ZONES), not region.counts_people_as(old)
+    scope = Scope(
+        version=version + (config != before),
+        at=storage.clock(),
+        actor=event.actor,
+        everywhere=everywhere,
+        budgets=sorted({one.zone.id for one in budgets}),
+        budgets_box=_box(budgets),
+        people_box=_box(people),
+        people_from=min(_all_given(one.zone.properties.start for one in people), default=None),
+        people_until=max(_all_given(one.zone.properties.end for one in people), default=None),
+        is_awaited=everywhere or bool(now.keys() - kept),
     )
-    return PreparedChange(config, region, zones, restated)
+    return PreparedChange(before, config, region, scope, gone, new)
 
 
-def _zones_after_a_change(flight: Any, so_far: Sequence[Zone], new: Sequence[Zone], now: datetime) -> Sequence[Zone]:
-    """A flight to come has the new zones, and one that has flown keeps its own."""
-    if flight is None:
-        return so_far
-    tolerance = time_tolerance_of(flight)
-    if flight.state not in IN_THE_AIR:
-        return new if now <= flight.end_at + tolerance else so_far
-    if now > flight.end_at + tolerance:  # it should be down, and its end will show whether it was
-        return people_under.while_flying(so_far, [*so_far, *new])
-    return new if now < flight.start_at - tolerance else people_under.while_flying(so_far, new)
-
-
-def apply_change(batch: LedgerBatch, storage: Storage, event: RegionChangeRequested, change: PreparedChange) -> None:
-    stored, ledger = batch.stored, batch.ledger
-    if change.config != (before := storage.regions.config(stored.name, stored.version)):
-        batch.touched.update(ledger.budgets)
-        batch.operators.update(operator for _, operator in ledger.by_operator)
-        stored.version += 1
-        storage.regions.save(batch.transaction, stored.name, stored.version, change.config, event.actor)
-        ledger.adopt(change.region)
-        batch.touched.update(ledger.budgets)
-        record_restatement(batch, change.restated)
-        request_rechecks(batch, storage, event.actor, before, change.config, change.zones)
-        clear_hub_alerts(batch, [one.shape for one in change.zones if one.zone in change.region.zones and one.lifts])
-    batch.complete(event, Outcome(region_version=stored.version))
-
-
-def prepare_correction(storage: Storage, stored: StoredLedger, event: PastCorrectionRequested) -> list[RestatedBooking]:
+def prepare_correction(storage: Storage, version: int, old: Region, event: PastCorrectionRequested) -> PreparedChange:
     """Raises InputError for a zone that neither the region nor any of those flights has."""
-    asked, region, c = event.correction, stored.ledger.region, bookings.c
-    known = {zone.id for zone in region.zones if zone.properties.kind in PEOPLE_ZONES}
-
-    def zones_under(row: Any, so_far: Sequence[Zone]) -> Sequence[Zone]:
-        known.update(zone.id for zone in so_far)
-        return people_under.corrected(so_far, region.people_zones(row.start_at, row.end_at), asked.zones)
-
-    within = (c.end_at >= asked.start) & (c.start_at <= asked.end)
-    restated = restate(storage, stored, region, reconsider=within, zones_under=zones_under)
+    asked, known = event.correction, {zone.id for zone in old.people_zones_ever}
+    with storage.database.reading() as connection:
+        store = PeopleZoneStore(connection, storage.regions)
+        for c in (bookings.c, week_sums.c):
+            within = c.region == event.region, c.end_at >= asked.start, c.start_at <= asked.end
+            for name in connection.scalars(select(c.people_zones).where(*within).distinct()).all():
+                known.update(zone.id for zone in store.named(name or ""))
     if unknown := [name for name in asked.zones if name not in known]:
         raise InputError(
             f"'{unknown[0]}' is no assembly, controlled ground area or map correction of the region, and was under "
             "no flight of that time."
         )
-    return restated
+    config = storage.regions.config(event.region, version)
+    scope = Scope(version=version, at=storage.clock(), actor=event.actor, correction=asked, is_awaited=True)
+    return PreparedChange(config, config, old, scope)
 
 
-def apply_correction(batch: LedgerBatch, event: PastCorrectionRequested, restated: list[RestatedBooking]) -> None:
-    before = fatalities(batch.ledger.totals[REGION_ZONE])
-    record_restatement(batch, restated)
-    done = Corrected(
-        flights=sum(one.tallies != one.old_tallies for one in restated),
-        collective_risk_before=before,
-        collective_risk=fatalities(batch.ledger.totals[REGION_ZONE]),
-    )
-    batch.transaction.audit(event.actor, "ledger.corrected", event.region, **event.correction.to_dict(), **dict(done))
-    batch.complete(event, Outcome(corrected=done, region_version=batch.stored.version))
+def put_in_force(batch: LedgerBatch, change: PreparedChange) -> None:
+    stored, ledger, zones = batch.stored, batch.ledger, [*change.gone, *change.new]
+    stored.version = change.scope.version
+    batch.regions.save(batch.transaction, stored.name, stored.version, change.config, change.scope.actor)
+    ledger.adopt(change.region)
+    batch.touched.update(one.zone.id for one in _of_kinds(zones, BUDGET_ZONES))
+    if change.config.policy != change.before.policy or any(one.lifts for one in zones):
+        batch.touched.update(ledger.budgets)
+        batch.operators.update(operator for _, operator in ledger.by_operator)
+    batch.people_moved = True
+    clear_hub_alerts(batch, [one.shape for one in change.new if one.lifts])
 
 
-def heavy_flights_of_the_first_release(storage: Storage, stored: StoredLedger) -> list[RestatedBooking]:
-    """Version 0.1.0 sheltered people from heavy aircraft by the light ones' share. Those are counted again, once."""
-    region = stored.ledger.region
-    if region.policy.unsheltered_fraction is None:
-        return []
-    return restate(
-        storage, stored, region, recount=bookings.c.people_zones.is_(None) & (bookings.c.mass_kg >= HEAVY_KG)
-    )
+def _of_kinds(zones: Iterable[ChangedZone], kinds: Iterable[str]) -> list[ChangedZone]:
+    return [one for one in zones if one.zone.properties.kind in kinds]
 
 
-def _boxes(zones: list[ChangedZone], kinds: Iterable[str]) -> list[tuple[float, float, float, float]]:
-    return [one.shape.bounds for one in zones if one.zone.properties.kind in kinds]
+def _box(zones: list[ChangedZone]) -> Box | None:
+    return tuple(shapely.total_bounds([one.shape for one in zones]).tolist()) if zones else None
+
+
+def _all_given(times: Iterable[datetime | None]) -> list[datetime]:
+    """None of them, if one is open."""
+    listed = list(times)
+    return [time for time in listed if time] if all(listed) else []

@@ -7,12 +7,15 @@ import logging
 from uspace_platform.bus.base import Message
 from uspace_platform.errors import FencedError, UnavailableError
 from uspace_platform.events.types import Topic
-from uspace_platform.observability.metrics import BUDGET_USE, LEDGER_WRITER
+from uspace_platform.observability.metrics import BUDGET_USE, LEDGER_WRITER, RESTATING_FOR
 from uspace_platform.runtime.consumer import Consumer
 from uspace_platform.runtime.retention import delete_expired
 from uspace_platform.runtime.wiring import Runtime, StoppingError
 from uspace_platform.store.leases import Lease
+from uspace_services.ledger.editor import RegionEdit, RegionEditor
 from uspace_services.ledger.forecast_polling import ForecastPoller
+from uspace_services.ledger.recheck_sweeps import RecheckSweeper
+from uspace_services.ledger.upkeep import BackgroundReader, Upkeep
 from uspace_services.ledger.writer import LedgerWriter
 
 log = logging.getLogger(__name__)
@@ -25,9 +28,13 @@ _DELETE_EVERY_S = 600.0
 
 class LedgerService:
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
+        self._runtime, self._reader = runtime, BackgroundReader(runtime)
 
     async def run(self) -> None:
+        with contextlib.closing(self._reader):
+            await self._keep_all()
+
+    async def _keep_all(self) -> None:
         runtime = self._runtime
         known: set[str] = set()
         async with asyncio.TaskGroup() as tasks:
@@ -62,19 +69,32 @@ class LedgerService:
 
     async def _write(self, lease: Lease) -> None:
         runtime, region = self._runtime, lease.region
-        writer = LedgerWriter(runtime, lease)
+        writer, sweeper = LedgerWriter(runtime, lease), RecheckSweeper(runtime, region)
+        editor, upkeep = RegionEditor(runtime, writer, sweeper), Upkeep(runtime, writer, sweeper, self._reader)
 
         async def handle(messages: list[Message]) -> None:
             # Every region's writer sees every message, and takes its own.
             events = [await runtime.event_in(message) for message in messages if message.key == region]
-            if events:
+            if events := [event for event in events if not isinstance(event, RegionEdit)]:
                 await asyncio.to_thread(writer.handle, events)
+
+        async def edit(messages: list[Message]) -> None:
+            for message in messages:
+                try:
+                    event = await runtime.event_in(message) if message.key == region else None
+                except ValueError:
+                    continue  # the other consumer makes a dead letter of it
+                if isinstance(event, RegionEdit):
+                    await asyncio.to_thread(editor.handle, event)
+                    upkeep.wake()
 
         async def work() -> None:
             await runtime.persistently(lambda: asyncio.to_thread(writer.tidy))
             log.info("Writing the ledger, with epoch %d.", lease.epoch, extra={"region": region})
             tasks.create_task(runtime.every(_TIDY_EVERY_S, lambda: asyncio.to_thread(writer.tidy)))
             tasks.create_task(ForecastPoller(runtime, writer, region).run())
+            tasks.create_task(upkeep.run())
+            tasks.create_task(Consumer(runtime, f"ledger.{region}.edits", [Topic.COMMANDS], edit, alone=True).run())
             await Consumer(runtime, f"ledger.{region}", _TOPICS, handle, batch=128, alone=True).run()
 
         LEDGER_WRITER.labels(region).set(1)
@@ -89,6 +109,7 @@ class LedgerService:
                 tasks.create_task(work())
         finally:
             LEDGER_WRITER.labels(region).set(0)
-            BUDGET_USE.remove_by_labels({"region": region})
+            for gauge in (BUDGET_USE, RESTATING_FOR):
+                gauge.remove_by_labels({"region": region})
             with contextlib.suppress(UnavailableError):
                 await runtime.write("ledger", lambda w: lease.release(w.connection))

@@ -23,6 +23,8 @@ from sqlalchemy import (
     text,
 )
 
+from uspace_platform.database.packing import PackedBytes, PackedText
+
 
 class UtcDateTime(TypeDecorator[datetime]):
     """A time in UTC, which SQLite would otherwise hand back without its zone."""
@@ -77,7 +79,7 @@ api_keys = Table(
 maps = Table("maps", metadata, _key("version"), _needed("info"))
 map_tiles = Table("map_tiles", metadata, _key("version"), _key("name"), _needed("data", LargeBinary))
 
-# Footprints, zones and sets of them, attachments, and with an expiry: uploaded forecasts and large events.
+# Footprints and their sums, zones and sets of them, and attachments. Uploaded forecasts and large events expire.
 blobs = Table(
     "blobs",
     metadata,
@@ -98,6 +100,8 @@ regions = Table(
     # The ledger's changes are numbered. ledger_patches and ledger_days hold all up to `checkpoint`.
     _needed("sequence", BigInteger),
     _needed("checkpoint", BigInteger),
+    # While a restatement runs: by zone, the most that its collective risk can be.
+    Column("ceilings", JSON(none_as_null=True)),
 )
 
 region_versions = Table(
@@ -153,7 +157,7 @@ flights = Table(
     _needed("submitted_at", UtcDateTime),
     Column("decision", Text),
     Column("authorisation", JSON(none_as_null=True)),
-    Column("booking", Text),
+    Column("booking", Text),  # a key of `bookings`, or of `week_sums`
     Column("flown", JSON(none_as_null=True)),
     Column("conformance_serial", Integer),
     Column("start_at", UtcDateTime),
@@ -165,6 +169,7 @@ flights = Table(
     Index(None, "submitted_at", "key"),
     Index(None, "ussp", "submitted_at", "key"),
     Index(None, "state", "end_at"),
+    Index(None, "region", "operator", "ussp", **_where("booking IS NOT NULL")),
 )
 
 # Every decision on a flight: its first, and each amendment and recheck. `flights.decision` is the one in force.
@@ -179,8 +184,8 @@ decisions = Table(
     _needed("requested_at", UtcDateTime),
     _needed("decided_at", UtcDateTime),
     _needed("approved", Boolean),
-    _needed("plan"),
-    _needed("result"),
+    _needed("plan", PackedText),
+    _needed("result", PackedText),
 )
 
 # Also the ledger's journal: a reader at any sequence number can tell what came and went since.
@@ -207,6 +212,43 @@ bookings = Table(
     Index(None, "region", "end_at"),
 )
 
+# Bookings that can no longer change, added up. Their cells are in `blobs`. Only those of one likeness are added.
+week_sums = Table(
+    "week_sums",
+    metadata,
+    _key("key"),
+    _needed("region"),
+    _needed("operator"),
+    _needed("likeness"),
+    _needed("people_zones"),
+    _needed("revision", Integer),
+    _needed("flights", Integer),
+    _needed("start_at", UtcDateTime),
+    _needed("end_at", UtcDateTime),
+    _needed("mass_kg", Double),
+    *_bounds(nullable=False),
+    Column("unsheltered", Double),
+    _needed("tallies", PackedText),
+    Index(None, "region", "end_at"),
+    Index(None, "region", "likeness"),
+)
+
+# Changes that are in force, while the bookings up to `sequence` are still being counted again.
+restatements = Table(
+    "restatements",
+    metadata,
+    _key("request"),
+    _needed("region"),
+    _needed("scope"),
+    _needed("progress"),
+    _needed("sequence", BigInteger),
+)
+
+# Versions of a region under which approved flights are still to be checked again.
+recheck_sweeps = Table(
+    "recheck_sweeps", metadata, _key("region"), _key("version", Integer), _needed("reach"), _needed("cursor")
+)
+
 ledger_patches = Table(
     "ledger_patches",
     metadata,
@@ -224,6 +266,8 @@ ledger_days = Table(
     _key("day", Date),
     _key("operator"),
     _needed("tally", LargeBinary),
+    _needed("sequence", BigInteger, server_default="0"),
+    Index(None, "region", "sequence"),
 )
 
 alerts = Table(
@@ -345,7 +389,7 @@ event_log = Table(
     _key("sequence", BigInteger),
     _needed("name"),
     Column("ussp", Text),
-    _needed("body", LargeBinary),
+    _needed("body", PackedBytes),
     _needed("created_at", UtcDateTime, index=True),
 )
 
@@ -359,6 +403,7 @@ audit_log = Table(
     _needed("subject"),
     _needed("detail"),
     _needed("hash"),
+    Index(None, "time", **_where("action = 'flight.changed'")),
 )
 
 dead_letters = Table(

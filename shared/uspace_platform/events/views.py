@@ -99,6 +99,19 @@ class Corrected(Record):
     """Of the region's year."""
 
 
+class RestatementProgress(Record):
+    """Of counting a region's year again. Meanwhile decisions use the most that each collective risk can be."""
+
+    since: datetime
+    changes: int
+    """That are in force, and wait for it."""
+    flights: int | None
+    """In this pass. Null until it has begun."""
+    flights_done: int
+    error: str | None = None
+    """Why the last attempt failed. It is tried again."""
+
+
 class Outcome(Record):
     """How a request ended."""
 

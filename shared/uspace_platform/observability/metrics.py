@@ -14,6 +14,7 @@ DEAD_LETTERS = Counter("uspace_dead_letters", "Messages that could not be handle
 TILE_READS = Counter("uspace_tile_reads", "Population tiles, by where they were found", ["source"])
 BUDGET_USE = Gauge("uspace_budget_use", "The share of a zone's yearly budget in use", ["region", "zone", "budget"])
 LEDGER_WRITER = Gauge("uspace_ledger_writer", "1 while this process writes the region", ["region"])
+RESTATING_FOR = Gauge("uspace_restating_seconds", "Since the oldest change that is not fully counted", ["region"])
 BACKLOG = Gauge("uspace_backlog", "Requests that this gateway holds unfinished")
 HTTP_REQUESTS = Counter("uspace_http_requests", "HTTP requests", ["route", "status"])
 ALERTS = Counter("uspace_alerts", "Alerts raised", ["type"])

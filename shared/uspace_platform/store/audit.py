@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, select, type_coerce
+from sqlalchemy.types import NullType
 
+from uspace_platform.database.packing import unpack
 from uspace_platform.database.tables import audit_log, counters, decisions
 from uspace_risk.domain.base import Record
 
 FIRST_HASH = "0" * 64
 _HASHED = ("sequence", "time", "actor", "action", "subject", "detail")
 _PAGE = 1000
+_AS_STORED = select(decisions.c.key, *(type_coerce(c, NullType) for c in (decisions.c.plan, decisions.c.result)))
 
 
 class AuditedAction(NamedTuple):
@@ -62,9 +65,9 @@ def verify(connection: Connection, known_head: str | None = None) -> AuditReport
                 detail = json.loads(row.detail)
                 expected[detail["decision"]] = row.sequence, detail["digest"]
             previous, count, seen_head = row.hash, row.sequence, seen_head or row.hash == known_head
-        for kept in connection.execute(select(decisions).where(decisions.c.key.in_(expected))):
-            sequence, digest = expected[kept.key]
-            if text_digest(kept.plan, kept.result) != digest:
+        for key, *packed in connection.execute(_AS_STORED.where(decisions.c.key.in_(expected))):
+            sequence, digest = expected[key]
+            if _digest_of(packed) != digest:
                 problems.append(f"The decision of entry {sequence} was changed.")
     head = connection.execute(select(counters)).one()
     if (head.audit, head.audit_hash) != (count, previous):
@@ -72,6 +75,14 @@ def verify(connection: Connection, known_head: str | None = None) -> AuditReport
     if not seen_head:
         problems.append("No entry has the hash that was given, so the log was rewritten.")
     return AuditReport(intact=not problems, entries=count, head=previous, problems=problems[:100])
+
+
+def _digest_of(packed: Sequence[bytes | str]) -> str | None:
+    """None if they cannot be read. SQLite lets anyone who edits the record put text there."""
+    try:
+        return text_digest(*(one if isinstance(one, str) else unpack(one).decode() for one in packed))
+    except ValueError:
+        return None
 
 
 def _hash(previous: str, values: tuple[object, ...]) -> str:

@@ -9,9 +9,13 @@ from sqlalchemy import ColumnElement, Connection, Row, Table, and_, false, selec
 
 from uspace_platform.database.tables import decisions, flights
 from uspace_platform.events.views import IN_THE_AIR, FlightView
+from uspace_platform.store.regions import RegionStore
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
 from uspace_risk.domain.weather import FlightWinds
+from uspace_risk.ground.region import Region
+from uspace_risk.hazard.booking import Booking
+from uspace_risk.hazard.flight import model_flight
 
 MOST_TOLERANCE = timedelta(hours=1)  # that a policy can give
 MEETS_A_NEW_GEOZONE = "The flight now meets the geozone"  # also finds such changes in the audit log
@@ -33,6 +37,11 @@ def view_of(row: Row[Any]) -> FlightView:
     return FlightView.model_validate(result | own | {"warnings": warnings})
 
 
+def is_in_region(name: str) -> ColumnElement[bool]:
+    """In a form that no index serves. Nearly all flights are, so a query is to go by its other conditions."""
+    return flights.c.region.concat("") == name
+
+
 def is_still_to_fly(now: datetime) -> ColumnElement[bool]:
     """In the air, or approved for a time that may not be over."""
     c = flights.c
@@ -50,6 +59,13 @@ def meeting(table: Table, boxes: Sequence[tuple[float, float, float, float]]) ->
 
 def plan_of(row: Row[Any]) -> Plan:
     return Plan.parse(json.loads(row.plan))
+
+
+def booking_from_the_plan(connection: Connection, regions: RegionStore, flight: str) -> tuple[Booking, Region]:
+    """Modelled again, with the version of its region that decided it."""
+    row = flight_by_key(connection, flight)
+    region = regions.load(row.region, row.region_version)
+    return model_flight(plan_of(row), region, row.requested_at, winds_of(row)).booking, region
 
 
 def winds_of(row: Row[Any]) -> FlightWinds | None:

@@ -15,7 +15,7 @@ from uspace_platform.store.regions import RegionStore
 from uspace_risk.arrays import Ints
 from uspace_risk.cumulative.ledger import Ledger, LedgerEntry
 from uspace_risk.cumulative.tally import Tallies, padded
-from uspace_risk.geo.patches import PATCH, patch_bounds
+from uspace_risk.geo.patches import PATCH
 from uspace_risk.hazard.booking import Booking
 from uspace_risk.hazard.footprint import Footprint
 
@@ -30,9 +30,13 @@ class StoredLedger:
 
     def __init__(self, database: Database, store: RegionStore, name: str) -> None:
         self._database, self._store, self.name = database, store, name
-        self._start_empty(-1, 1)
+        with database.reading() as connection:
+            state = connection.execute(select(regions).where(regions.c.name == name)).one()
+        store.note_epoch(name, state.epoch)
+        self._start_empty(state.epoch, state.version)
 
     def _start_empty(self, epoch: int, version: int) -> None:
+        self.is_restating = False
         self.epoch, self.sequence, self.checkpoint, self.version = epoch, -1, 0, version
         self.ledger = Ledger(self._store.load(self.name, version))
 
@@ -58,6 +62,7 @@ class StoredLedger:
             for _, entry in entries(connection, self.name, bookings.c.removed > self.sequence):
                 self.ledger.remove(entry)
         self.sequence, self.checkpoint, self.version = state.sequence, state.checkpoint, state.version
+        self.is_restating, self.ledger.ceilings = state.ceilings is not None, state.ceilings or {}
 
     def require_in_step(self, connection: Connection) -> None:
         """For the writer, whose memory is the record's unless the record was put back or lost commits."""
@@ -69,13 +74,14 @@ class StoredLedger:
             )
 
     def write_sequence(self, connection: Connection) -> None:
-        connection.execute(_SET_STATE, {"region": self.name, "sequence": self.sequence})
+        ceilings = self.ledger.ceilings if self.is_restating else None
+        connection.execute(_SET_STATE, {"region": self.name, "sequence": self.sequence, "ceilings": ceilings})
 
     def write_checkpoint(self, connection: Connection) -> None:
         """Only the region's writer may, inside its fenced transaction."""
         ledger, name = self.ledger, self.name
         packer = zstandard.ZstdCompressor(level=1, write_checksum=True)
-        # An emptied patch keeps its row, so that readers learn of it.
+        # An emptied patch or day keeps its row, so that readers learn of it.
         patches = [
             {
                 "region": name,
@@ -87,19 +93,11 @@ class StoredLedger:
         ]
         upsert(connection, ledger_patches, patches)
         days = [
-            ({"region": name, "zone": k[0], "day": k[1], "operator": k[2]}, ledger.days.get(k))
-            for k in ledger.changed_days
+            {"region": name, "zone": key[0], "day": key[1], "operator": key[2], "sequence": self.sequence}
+            | {"tally": _trimmed(ledger.days[key]).astype("<i8").tobytes() if key in ledger.days else b""}
+            for key in ledger.changed_days
         ]
-        upsert(
-            connection,
-            ledger_days,
-            [key | {"tally": t.astype("<i8").tobytes()} for key, t in days if t is not None],
-        )
-        if emptied := [key for key, tally in days if tally is None]:
-            connection.execute(
-                ledger_days.delete().where(*(c == bindparam(c.name) for c in ledger_days.primary_key)),
-                emptied,
-            )
+        upsert(connection, ledger_days, days)
         gone = bookings.c.region == name, bookings.c.removed.is_not(None)
         connection.execute(blobs.delete().where(blobs.c.key.in_(select(bookings.c.key).where(*gone))))
         connection.execute(bookings.delete().where(*gone))
@@ -108,6 +106,10 @@ class StoredLedger:
         ledger.changed_days.clear()
         self.checkpoint = self.sequence
 
+    def drop_emptied_days(self, connection: Connection) -> None:
+        """Only as the writer's epoch begins, when every reader starts again from nothing."""
+        connection.execute(ledger_days.delete().where(ledger_days.c.region == self.name, ledger_days.c.tally == b""))
+
     def _load_checkpoint(self, connection: Connection) -> None:
         ledger = self.ledger
         newer = select(ledger_patches).where(
@@ -115,9 +117,10 @@ class StoredLedger:
         )
         for row in connection.execute(newer):
             ledger.grid.set_patch(row.key, _unpack(row.cells))
-        ledger.clear_tallies()
-        for row in connection.execute(select(ledger_days).where(ledger_days.c.region == self.name)):
-            ledger.count(row.day, row.operator, {row.zone: padded(np.frombuffer(row.tally, "<i8"))})
+        c = ledger_days.c
+        for row in connection.execute(select(ledger_days).where(c.region == self.name, c.sequence > self.sequence)):
+            held = ledger.days.get((row.zone, row.day, row.operator), 0)
+            ledger.count(row.day, row.operator, {row.zone: padded(np.frombuffer(row.tally, "<i8")) - held})
         ledger.grid.changed.clear()
         ledger.changed_days.clear()
 
@@ -126,7 +129,6 @@ def booking_row(
     key: str, region: str, flight: str, sequence: int, entry: LedgerEntry, people_zones: str
 ) -> dict[str, Any]:
     booking = entry.booking
-    west, south, east, north = patch_bounds(booking.footprint.keys) if len(booking.footprint.keys) else np.zeros((4, 1))
     return {
         "key": key,
         "region": region,
@@ -139,10 +141,7 @@ def booking_row(
         "harm_m2": booking.harm_m2,
         "seconds_above_limit": booking.seconds_above_limit,
         "unsheltered": booking.unsheltered,
-        "west": float(west.min()),
-        "south": float(south.min()),
-        "east": float(east.max()),
-        "north": float(north.max()),
+        **dict(zip(("west", "south", "east", "north"), booking.box, strict=True)),
         "tallies": pack_tallies(entry.tallies),
         "people_zones": people_zones,
     }
@@ -177,15 +176,24 @@ def entries_by_key(connection: Connection, keys: Sequence[str]) -> Iterator[tupl
 
 
 def pack_tallies(tallies: Tallies) -> str:
-    """JSON: for each zone, its tally without the zeros at the end."""
-    return json.dumps(
-        {zone: t[: np.flatnonzero(t)[-1] + 1].tolist() for zone, t in sorted(tallies.items())},
-        separators=(",", ":"),
-    )
+    return json.dumps(listed_tallies(tallies), separators=(",", ":"))
 
 
 def unpack_tallies(text: str) -> Tallies:
-    return {zone: padded(t) for zone, t in json.loads(text).items()}
+    return padded_tallies(json.loads(text))
+
+
+def listed_tallies(tallies: Tallies) -> dict[str, list[int]]:
+    """For each zone, its tally without the zeros at the end."""
+    return {zone: _trimmed(tally).tolist() for zone, tally in sorted(tallies.items())}
+
+
+def padded_tallies(listed: dict[str, list[int]]) -> Tallies:
+    return {zone: padded(values) for zone, values in listed.items()}
+
+
+def _trimmed(tally: Ints) -> Ints:
+    return tally[: tally.nonzero()[0][-1] + 1]
 
 
 def _pack(cells: Ints, packer: zstandard.ZstdCompressor) -> bytes:

@@ -30,20 +30,22 @@ class PeopleZoneStore:
         self._sets: dict[str, Sequence[Zone]] = {"": ()}
 
     def name_of(self, zones: Sequence[Zone]) -> str:
-        return content_digest(self._digests(zones)) if zones else ""
+        return content_digest(self.digests(zones)) if zones else ""
 
     def save(self, zones: Sequence[Zone]) -> str:
         """The zones themselves must be in some version of their region."""
         if (name := self.name_of(zones)) not in self._sets:
-            data = json.dumps(self._digests(zones)).encode()
+            data = json.dumps(self.digests(zones)).encode()
             insert_new(self._connection, blobs, [{"key": f"people-zones/{name}", "data": data}])
             self._sets[name] = zones
         return name
 
     def under(self, row: Any, region: Region) -> Sequence[Zone]:
         """Those of a row of `bookings`. `region` stands in for a row from before they were kept."""
-        if (name := row.people_zones) is None:
-            return region.people_zones(row.start_at, row.end_at)
+        name = row.people_zones
+        return region.people_zones(row.start_at, row.end_at) if name is None else self.named(name)
+
+    def named(self, name: str) -> Sequence[Zone]:
         if name not in self._sets:
             data = self._connection.scalar(select(blobs.c.data).where(blobs.c.key == f"people-zones/{name}"))
             if data is None:
@@ -67,12 +69,13 @@ class PeopleZoneStore:
 
     def region_with(self, region: Region, zones: Sequence[Zone], booking: Booking) -> Region:
         """The region's maps and policy, with these zones in place of its own."""
-        digests = tuple(self._digests(zones))
-        if list(digests) == self._digests(region.people_zones(booking.start, booking.end)):
-            return region
-        return _with_zones(self._regions, region, digests)
+        is_its_own = self.digests(zones) == self.digests(region.people_zones(booking.start, booking.end))
+        return region if is_its_own else self.region_with_only(region, zones)
 
-    def _digests(self, zones: Sequence[Zone]) -> list[str]:
+    def region_with_only(self, region: Region, zones: Sequence[Zone]) -> Region:
+        return _with_zones(self._regions, region, tuple(self.digests(zones)))
+
+    def digests(self, zones: Sequence[Zone]) -> list[str]:
         return sorted(set(map(self._regions.digest_of, zones)))
 
 

@@ -20,7 +20,7 @@ from uspace_risk.errors import InputError
 from uspace_risk.geo.heights import Heights
 from uspace_risk.ground.region import PopulationLayer, Region
 
-MAX_ZONES = 20_000
+MAX_ZONES = 25_000
 _HEADS = select(regions.c.name, regions.c.version, regions.c.epoch, forecasts.c.version.label("forecast")).outerjoin(
     forecasts, forecasts.c.region == regions.c.name
 )

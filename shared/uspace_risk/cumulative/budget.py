@@ -66,6 +66,8 @@ class BudgetUse(NamedTuple):
     """The most that a flight may add where the budget is full."""
     tail: float = 0.0
     """What this one adds where it is full, if that is no more."""
+    is_ceiling: bool = False
+    """The year is being counted again, and the value is the most that it can be."""
 
     @property
     def is_over(self) -> bool:

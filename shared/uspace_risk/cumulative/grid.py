@@ -79,6 +79,12 @@ class RiskGrid:
         """Every patch that holds any risk."""
         return ((key, self._cells[row]) for key, row in self._rows.items() if self._cells[row].any())
 
+    def copied(self) -> tuple[Ints, Ints]:
+        """The keys of the patches that hold risk, in ascending order, and their cells."""
+        rows = np.flatnonzero(self._tops[: len(self._rows)])
+        rows = rows[np.argsort(self._keys[rows])]
+        return self._keys[rows], self._cells[rows]
+
     def occupied(self, at_least: float = 0.0) -> Ints:
         """The keys of the patches that hold risk, and in which the sum of the levels may reach a value."""
         count = len(self._rows)

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -29,6 +29,7 @@ from uspace_risk.domain.base import Record
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.errors import CapacityError
 from uspace_risk.geo.path import place
+from uspace_risk.ground.people import Ground
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
 
@@ -65,6 +66,8 @@ class Ledger:
         self.totals: defaultdict[str, Ints] = defaultdict(empty_tally)
         self.by_operator: defaultdict[tuple[str, str], Ints] = defaultdict(empty_tally)
         self.changed_days: set[DayKey] = set()
+        self.ceilings: dict[str, float] = {}
+        """For zones whose flights are being counted again: the most that their collective risk can be."""
 
     def adopt(self, region: Region) -> None:
         """Take new limits and zones. Tallies stay as they are until the caller restates them."""
@@ -78,12 +81,17 @@ class Ledger:
     ) -> LedgerEntry:
         """`people` is the region with the zones that were under the flight, if those are no longer its own."""
         ground = (people or self.region).ground_for(booking.start, booking.end, booking.mass_kg, booking.unsheltered)
-        found = {name: tally_in(self.budgets[name].cover, booking, ground) for name in zones or self.budgets}
-        tallies = {name: tally for name, tally in found.items() if tally is not None}
-        if REGION_ZONE in found:
+        names = list(zones or self.budgets)
+        tallies = self.tallies_over(booking, ground, names)
+        if REGION_ZONE in names:
             whole = tallies.setdefault(REGION_ZONE, empty_tally())
             whole[FLIGHTS], whole[MILLISECONDS_ABOVE] = 1, round(1000 * booking.seconds_above_limit)
         return LedgerEntry(booking, tallies)
+
+    def tallies_over(self, booking: Booking, ground: Ground, zones: Sequence[str]) -> Tallies:
+        """In those of the zones that it reaches."""
+        found = {name: tally_in(self.budgets[name].cover, booking, ground) for name in zones}
+        return {name: tally for name, tally in found.items() if tally is not None}
 
     def restated(self, entry: LedgerEntry, people: Region | None = None) -> LedgerEntry:
         """Counted again, in the budgets as they are now."""
@@ -96,9 +104,25 @@ class Ledger:
         self._require_room(times * fatalities(entry.tallies[REGION_ZONE]))
         self.grid.add(entry.booking.footprint, times)
         self.count(entry.booking.day, entry.booking.operator, entry.tallies, times)
+        for zone in self.ceilings.keys() & entry.tallies if self.ceilings else ():
+            self.ceilings[zone] += times * fatalities(entry.tallies[zone])
 
     def remove(self, entry: LedgerEntry) -> None:
         self.add(entry, -1)
+
+    def take_cells(self, patches: Iterable[tuple[int, Ints]]) -> None:
+        """Off the grid alone."""
+        for key, cells in patches:
+            self.grid.add_patch(key, -cells)
+            self.grid.changed.add(key)
+
+    def collective_risk_at_most(self, zone: str, operator: str | None = None) -> float:
+        """A zone's, or one operator's in it. This is the figure itself unless the zone has a ceiling."""
+        if zone not in self.ceilings:
+            return fatalities(self.totals[zone] if operator is None else self.by_operator[zone, operator])
+        if zone == REGION_ZONE:
+            return self.ceilings[zone]
+        return min(self.ceilings[zone], self.collective_risk_at_most(REGION_ZONE, operator))
 
     def merge(self, patches: Iterable[tuple[int, Ints]], days: dict[DayKey, Ints]) -> None:
         """Add the sums of another ledger of the same region."""
@@ -111,11 +135,6 @@ class Ledger:
     def _require_room(self, more: float) -> None:
         if fatalities(self.totals[REGION_ZONE]) + more > MOST_FATALITIES:
             raise CapacityError(f"The collective risk would pass {MOST_FATALITIES:g} a year, too much to record.")
-
-    def clear_tallies(self) -> None:
-        self.changed_days.update(self.days)
-        for tallies in (self.days, self.totals, self.by_operator):
-            tallies.clear()
 
     def count(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
         """Add to the zones' tallies alone."""
@@ -158,7 +177,17 @@ class Ledger:
             small = 0.0 if budget.zone_id == REGION_ZONE else negligible * limit
             tail = own if value > limit and own <= small else 0.0
             whose = operator if name == "operator_share" else ""
-            return BudgetUse(name, budget, value, limit, own, whose, negligible=small, tail=tail)
+            return BudgetUse(
+                name,
+                budget,
+                value,
+                limit,
+                own,
+                whose,
+                negligible=small,
+                tail=tail,
+                is_ceiling=budget.zone_id in self.ceilings,
+            )
 
         for zone, tally in entry.tallies.items():
             budget, own = self.budgets[zone], fatalities(tally)
@@ -170,9 +199,9 @@ class Ledger:
                 uses.append(BudgetUse("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail))
             if own or zone == REGION_ZONE:
                 limit = budget.collective_limit
-                uses.append(summed("collective_risk", budget, fatalities(self.totals[zone]), limit, own))
+                uses.append(summed("collective_risk", budget, self.collective_risk_at_most(zone), limit, own))
                 if share:
-                    used = own if alone_in_its_share else fatalities(self.by_operator[zone, operator])
+                    used = own if alone_in_its_share else self.collective_risk_at_most(zone, operator)
                     uses.append(summed("operator_share", budget, used, share * limit, own))
         return uses
 

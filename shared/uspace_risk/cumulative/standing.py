@@ -34,6 +34,8 @@ class Standing(Record):
     forecast: Forecast
     negligible_overshoot: float = 0.0
     """The most that negligible flights have added to any full place of the region, as a share of its limit."""
+    collective_risk_at_most: float | None = None
+    """Only while the zone's flights are being counted again. Decisions use it, and `collective_risk` is unfinished."""
 
 
 class FnPoint(Record):
@@ -77,6 +79,7 @@ def standing(ledger: Ledger, zone_id: str, today: date) -> Standing:
         individual_risk_limit=None if own and own.kind == "land_use_restricted" else budget.individual_limit,
         forecast=forecast(ledger, budget, limited.risk, today),
         negligible_overshoot=ledger.overshoot,
+        collective_risk_at_most=ledger.collective_risk_at_most(zone_id) if zone_id in ledger.ceilings else None,
     )
 
 

@@ -27,6 +27,7 @@ TAILS = SPECTRUM + _BINS
 SIZE = TAILS + 1
 TAIL_UNIT = 2.0**-56
 MOST_FATALITIES = 1000.0
+NO_CEILING = 1e9  # stands for a collective risk that cannot be bounded
 
 Tallies = dict[str, Ints]  # by zone
 

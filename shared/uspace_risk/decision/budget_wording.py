@@ -24,11 +24,13 @@ def budget_check(use: BudgetUse, evidence: YearEvidence, *, discreet: bool = Fal
         message = f"{subject} {'would pass' if use.is_over else 'stays within'} its share of {use.limit:.4g}."
     elif use.is_over:
         beyond = f"{times(use.value, use.limit)} the limit of {use.limit:.4g}"
-        message = f"{subject} would reach {use.value:.3g}{where}, {beyond}."
+        message = f"{subject} {'might' if use.is_ceiling else 'would'} reach {use.value:.3g}{where}, {beyond}."
     elif use.value > use.limit:
         message = f"{subject} is past its limit, but this flight adds a negligible {use.own:.2g}."
     else:
         message = f"{subject} reaches {use.value:.2g}{where}, {percent(use.value, use.limit)} of the limit."
+    if use.is_ceiling:
+        message += " That is the most that it can be while the year is counted again, after a change to the region."
     if not passed:
         message += f" {_remedy(use, evidence, discreet)}"
     elif use.is_over and evidence.spared_as:
@@ -48,6 +50,8 @@ def budget_check(use: BudgetUse, evidence: YearEvidence, *, discreet: bool = Fal
 
 
 def _remedy(use: BudgetUse, evidence: YearEvidence, discreet: bool) -> str:
+    if use.own <= use.limit and use.is_ceiling:
+        return "The plan may pass once that is done. Send it again then, with a new id."
     if use.own <= use.limit:
         words = "A route over fewer people may pass."
         if use.place:

@@ -122,3 +122,8 @@ class Zone(Document):
         if self.id == REGION_ZONE:
             raise ValueError(f"the id '{REGION_ZONE}' stands for the whole region; choose another")
         return self
+
+    def counts_for(self, start: datetime, end: datetime) -> bool:
+        """Whether a zone of people says who is under a flight. Controlled ground must last through it."""
+        own = self.properties
+        return own.lasts_through(start, end) if own.kind == "controlled_ground_area" else own.overlaps(start, end)

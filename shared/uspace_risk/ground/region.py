@@ -28,6 +28,8 @@ from uspace_risk.ground.people_by_hour import ground_by_hour
 from uspace_risk.ground.population_map import PopulationMap
 from uspace_risk.ground.wind_forecast import WindForecast
 
+Spans = Sequence[tuple[datetime, datetime]]
+
 
 @dataclass(frozen=True)
 class PopulationLayer:
@@ -153,6 +155,29 @@ class Region:
         by_layers = self._ground(layers, zones, heavy, unsheltered) if layers else None
         return self._moved(self.land_use, local_hours(start, end, self.time_zone), mapped, by_layers)
 
+    def fullest_ground(self, spans: Callable[[], Spans] | None, mass_kg: float, unsheltered: float | None) -> Ground:
+        """Nowhere emptier than `ground_for` any time within those spans, or any at all. Every zone is in force."""
+        zones, heavy = tuple(zone.id for zone in self._editing), mass_kg >= HEAVY_KG
+        layers, hours = tuple(layer.population for layer in self.layers), tuple(range(24))
+        maps = (self.population, *layers)
+        if spans and (self.layers or self.land_use):
+            times = spans()
+            met, under = ({one for span in times for one in of(*span)} for of in (self._layers_in, self._maps_for))
+            layers, maps = tuple(one for one in layers if one in met), tuple(one for one in maps if one in under)
+            hours = tuple(sorted({hour for span in times for hour in local_hours(*span, self.time_zone)}))
+        mapped = self._ground(maps, zones, heavy, unsheltered)
+        if self.land_use is None:
+            return mapped
+        return self._moved(
+            self.land_use, hours, mapped, self._ground(layers, zones, heavy, unsheltered) if layers else None
+        )
+
+    def part_of_the_day(self, start: datetime, end: datetime) -> tuple[object, ...]:
+        """Flights that share it had the same maps under them. With land use, they began in the same six hours."""
+        maps = (one.info.version for of in (self._maps_for, self._layers_in) for one in of(start, end))
+        quarter = local_hours(start, start, self.time_zone)[0] // 6 if self.land_use else None
+        return *(maps if self.layers else ()), quarter
+
     def people_at(self, hour: int) -> Ground:
         """The residents, moved by land use for an hour of any local day."""
         return self._moved(self.land_use, (hour,), self.residents, None) if self.land_use else self.residents
@@ -208,15 +233,11 @@ class Region:
 
     def people_zones(self, start: datetime, end: datetime) -> tuple[Zone, ...]:
         """The zones that change who is on the ground during a flight."""
-        return tuple(
-            zone
-            for zone in self._editing
-            if (
-                zone.properties.lasts_through(start, end)
-                if zone.properties.kind == "controlled_ground_area"
-                else zone.properties.overlaps(start, end)
-            )
-        )
+        return tuple(zone for zone in self._editing if zone.counts_for(start, end))
+
+    @property
+    def people_zones_ever(self) -> Sequence[Zone]:
+        return self._editing
 
     @property
     def residents(self) -> Ground:

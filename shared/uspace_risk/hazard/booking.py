@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
+from uspace_risk.geo.patches import patch_bounds
 from uspace_risk.hazard.footprint import Footprint, merged
 
 YEAR = timedelta(days=365)
@@ -34,6 +35,13 @@ class Booking:
             [(one.keys, one.values().astype(np.float32)), (two.keys, -two.values().astype(np.float32))]
         )
         return not len(keys) or bool(np.abs(difference).max() <= _ROUNDING * one.values().max(initial=0.0))
+
+    @property
+    def box(self) -> tuple[float, float, float, float]:
+        """West, south, east and north of its patches."""
+        keys = self.footprint.keys
+        west, south, east, north = patch_bounds(keys) if len(keys) else np.zeros((4, 1))
+        return float(west.min()), float(south.min()), float(east.max()), float(north.max())
 
     @property
     def day(self) -> date:

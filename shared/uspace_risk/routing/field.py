@@ -11,7 +11,6 @@ from scipy import ndimage
 
 from uspace_risk.arrays import Flags, Floats
 from uspace_risk.cumulative.ledger import Ledger
-from uspace_risk.cumulative.tally import fatalities
 from uspace_risk.domain.base import Arc
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.envelope.geozones import passes_through
@@ -51,7 +50,9 @@ def budget_fill(ledger: Ledger, window: Window) -> Floats:
     fill = risk / ledger.budgets[REGION_ZONE].individual_limit
     for zone, budget in ledger.budgets.items():
         if zone != REGION_ZONE:
-            own = np.maximum(risk / budget.individual_limit, fatalities(ledger.totals[zone]) / budget.collective_limit)
+            own = np.maximum(
+                risk / budget.individual_limit, ledger.collective_risk_at_most(zone) / budget.collective_limit
+            )
             fill = np.maximum(fill, own * (coverage(ledger.region.shapes[zone], window) > 0))
     return fill
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Path, Query, Request, Response
 from sqlalchemy import select
 
-from uspace_platform.database.tables import decisions, flights, requests
+from uspace_platform.database.tables import decisions, flights, requests, restatements
 from uspace_platform.events.types import CancelRequested, Purpose
 from uspace_platform.events.views import FlightState, FlightView, Outcome
 from uspace_platform.store.flights import WITH_DECISION, view_of
@@ -223,9 +223,12 @@ async def read_outcome(
 ) -> Response:
     """The outcome of a request that was answered with 202."""
     query = select(requests.c.outcome, requests.c.done_at).where(requests.c.key == key, caller.sees(requests.c.ussp))
+    query = query.add_columns(restatements.c.request.label("restating")).outerjoin(
+        restatements, restatements.c.request == requests.c.key
+    )
     row = await gateway.runtime.read(lambda connection: connection.execute(query).first())
     if row is None:
         raise RefusedError(404, "There is no such request, or it is no longer kept.")
-    if row.done_at is None:
+    if row.done_at is None or (row.restating and row.outcome is None):
         return json_response(Pending(request=key), 202, {"Retry-After": "1"})
     return json_response(Outcome.model_validate_json(row.outcome or "{}"))

@@ -13,7 +13,8 @@ from sqlalchemy import select
 
 from uspace_platform.database.tables import region_versions
 from uspace_platform.events.types import RegionChangeRequested
-from uspace_platform.events.views import LayerConfig, RegionChange, RegionConfig
+from uspace_platform.events.views import LayerConfig, RegionChange, RegionConfig, RestatementProgress
+from uspace_platform.store.restatements import progress_of
 from uspace_risk.domain.base import Record, Slug, Text
 from uspace_risk.domain.hours import DAYS, Day, Hours
 from uspace_risk.domain.policy import Policy
@@ -54,6 +55,8 @@ class RegionView(Record):
     land_use: LandUseInfo | None = None
     time_zone: str = "UTC"
     """Of the local day, by which land use moves people."""
+    restatement: RestatementProgress | None = None
+    """While the year is being counted again after a change."""
 
 
 class MapRead(Record):
@@ -180,6 +183,8 @@ def _view(gateway: Gateway, name: str, version: int) -> RegionView:
         gateway.runtime.regions.load(name, version),
     )
     west, south, east, north = region.population.extent.bounds
+    with gateway.runtime.database.reading() as connection:
+        restatement = progress_of(connection, name)
     return RegionView(
         name=name,
         version=version,
@@ -192,6 +197,7 @@ def _view(gateway: Gateway, name: str, version: int) -> RegionView:
         attachments=sorted(config.attachments),
         land_use=region.land_use and region.land_use.info,
         time_zone=region.time_zone,
+        restatement=restatement,
     )
 
 

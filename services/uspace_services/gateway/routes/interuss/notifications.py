@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from sqlalchemy import Connection, or_, select
+from sqlalchemy import Connection, literal, or_, select
 
 from uspace_platform.database.tables import alerts, audit_log, decisions, flights
 from uspace_platform.store.flights import MEETS_A_NEW_GEOZONE, WITH_DECISION, view_of
@@ -47,7 +47,7 @@ def _changes_by_others(connection: Connection, caller: Caller, span: TimeRange) 
     is_over = or_(*(c.detail.contains(f'"state": "{state}"') for state in _NEWS_OF))
     is_own_activation = (c.actor == caller.actor) & c.detail.contains('"reason": "Activated.')
     query = select(audit_log).where(
-        c.action == "flight.changed",
+        c.action == literal("flight.changed", literal_execute=True),  # written out, so that its index is used
         c.time.between(span.after.astimezone(UTC).isoformat(), span.before.astimezone(UTC).isoformat()),
         c.subject.startswith(prefix, autoescape=True),
         (is_over & (c.actor != caller.actor)) | (c.detail.contains(MEETS_A_NEW_GEOZONE) & ~is_own_activation),
