@@ -84,10 +84,12 @@ class Footprint:
 
 def merged(parts: Sequence[Patches]) -> Patches:
     """The sum of several sets of patches."""
-    keys = np.unique(np.concatenate([part_keys for part_keys, _ in parts]))
+    keys = np.concatenate([part_keys for part_keys, _ in parts])
+    keys.sort()
+    keys = _distinct(keys)
     values = np.zeros((len(keys), PATCH, PATCH), np.float32)
     for part_keys, part_values in parts:
-        _add_rows(values, np.searchsorted(keys, part_keys), part_values)
+        _add_rows(keys, values, part_keys, part_values)
     return keys, values
 
 
@@ -100,9 +102,20 @@ def decode(code: int) -> int:
 
 
 @compiled
-def _add_rows(target: Singles, rows: Ints, values: Singles) -> None:
-    for n in range(len(rows)):
-        into, source = target[rows[n]].reshape(-1), values[n].reshape(-1)
+def _distinct(ordered: Ints) -> Ints:
+    kept, count = np.empty_like(ordered), 0
+    for n in range(len(ordered)):
+        if n == 0 or ordered[n] != ordered[n - 1]:
+            kept[count] = ordered[n]
+            count += 1
+    return kept[:count]
+
+
+@compiled
+def _add_rows(keys: Ints, values: Singles, more_keys: Ints, more_values: Singles) -> None:
+    rows, more_rows = values.reshape(len(keys), _CELLS), more_values.reshape(len(more_keys), _CELLS)
+    for n in range(len(more_keys)):
+        into, source = rows[np.searchsorted(keys, more_keys[n])], more_rows[n]
         for k in range(_CELLS):
             into[k] += source[k]
 

@@ -1,34 +1,35 @@
 """The hazard of one leg in one failure mode, as sweeps of impact kernels."""
 
 import math
-from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from uspace_risk.arrays import Floats
+from uspace_risk.arrays import Floats, compiled
 from uspace_risk.domain.plan import Wind
 from uspace_risk.domain.weather import JudgedWind, Shear
 from uspace_risk.geo.path import Leg
 from uspace_risk.ground.people import Ground
 from uspace_risk.hazard.circles import Stretch
+from uspace_risk.hazard.columns import column_of, height_cuts, heights_down, probe_step_m
 from uspace_risk.hazard.footprint import Patches
 from uspace_risk.hazard.kernel.descent import AROUND
-from uspace_risk.hazard.kernel.impact_kernel import FlightState, ImpactKernel, impact_kernel
-from uspace_risk.hazard.kernel.modes import ModelledMode
+from uspace_risk.hazard.kernel.impact_kernel import FlightState, impact_kernel
+from uspace_risk.hazard.kernel.modes import Descent, ModelledMode
 from uspace_risk.hazard.kernel.quadrature import ANY_ANGLE, Variable, fixed, normal, positive_normal
-from uspace_risk.hazard.kernel.sweep import Line, fatalities_per_failure, swept_footprint
+from uspace_risk.hazard.kernel.sweep import fatalities_per_failure, swept_footprint
 
 
-class Sweep(NamedTuple):
-    """A kernel, at an angle on the plane, drawn along a line from one share of the leg to another."""
-
-    kernel: ImpactKernel
-    angle: float
-    line: Line
-    first: float
-    last: float
+class LegHazard(NamedTuple):
+    patches: list[Patches]
+    """Of individual risk."""
+    shares: Floats
+    """Of the leg, in order from 0 to 1."""
+    fatalities_per_failure: Floats
+    """At each of the shares."""
+    harm_m2: float
+    """A crash's mean."""
 
 
 def wind_in_frame(wind: Wind, north: float, axis: float | None) -> tuple[Variable, Variable, float]:
@@ -47,32 +48,28 @@ def shear_of(wind: Wind) -> Shear:
     return wind.shear if isinstance(wind, JudgedWind) else ()
 
 
-def leg_hazard(
-    stretch: Stretch, mode: ModelledMode, wind: Wind, ground: Ground, shares: Floats, long_flight: bool
-) -> tuple[list[Patches], Floats, float]:
-    """Patches of individual risk, the fatality rate per hour at shares of the leg, and a crash's mean harm."""
-    layers, probes = sweeps(stretch.leg, mode, wind, long_flight)
-    failures = mode.rate_per_hour * stretch.planned.duration_s / 3600
-    patches = [swept_footprint(s.kernel, s.angle, s.line, failures * (s.last - s.first)) for s in layers]
-    harm_m2 = sum(s.kernel.harm_m2 * (s.last - s.first) for s in layers)
-    return patches, rates_along(probes, ground, shares) * mode.rate_per_hour, harm_m2
-
-
-def rates_along(probes: list[Sweep], ground: Ground, shares: Floats) -> Floats:
-    """Expected fatalities per failure at shares of a leg."""
-    found = [fatalities_per_failure(s.kernel, s.angle, s.line, ground) for s in probes]
-    at = [s.first + (s.last - s.first) / (len(f) - 1) * np.arange(len(f)) for s, f in zip(probes, found, strict=True)]
-    rates: Floats = np.interp(shares, np.concatenate(at), np.concatenate(found))
-    return rates
+def leg_hazard(stretch: Stretch, mode: ModelledMode, wind: Wind, ground: Ground, long_flight: bool) -> LegHazard:
+    leg, descent, failures = stretch.leg, mode.descent, mode.rate_per_hour * stretch.planned.duration_s / 3600
+    state, angle = state_on(leg, mode, wind, long_flight)
+    if descent.kind == AROUND or abs(leg.h1 - leg.h0) < 0.01:
+        return _swept(leg, descent, state, angle, failures, ground, 0.0, 1.0)
+    if state.at_a_point:
+        return _in_a_column(leg, descent, state, angle, failures, ground)
+    # A slice keeps the kernel's width within 3 %, or is short beside that width.
+    slope = abs(leg.h1 - leg.h0) / leg.length_m
+    cuts = height_cuts(leg.h0, leg.h1, lambda h: min(max(0.03 * h, 0.5, slope * max(8.0, 0.15 * h)), max(2.0, 0.1 * h)))
+    slices = [_swept(leg, descent, state, angle, failures, ground, *part) for part in pairwise(cuts)]
+    return LegHazard(
+        [patches for one in slices for patches in one.patches],
+        np.concatenate([one.shares for one in slices]),
+        np.concatenate([one.fatalities_per_failure for one in slices]),
+        sum(one.harm_m2 for one in slices),
+    )
 
 
 def probed_heights(leg: Leg) -> list[float]:
     """Where the rate is taken in a climb or a descent."""
-    return list(_heights_down(max(leg.h0, leg.h1), min(leg.h0, leg.h1), _probe_step_m))
-
-
-def _probe_step_m(height_m: float) -> float:
-    return max(8.0, 0.25 * height_m)
+    return list(heights_down(max(leg.h0, leg.h1), min(leg.h0, leg.h1), probe_step_m))
 
 
 def state_on(leg: Leg, mode: ModelledMode, wind: Wind, long_flight: bool) -> tuple[FlightState, float]:
@@ -87,40 +84,44 @@ def state_on(leg: Leg, mode: ModelledMode, wind: Wind, long_flight: bool) -> tup
     return state, angle
 
 
-def sweeps(leg: Leg, mode: ModelledMode, wind: Wind, long_flight: bool = False) -> tuple[list[Sweep], list[Sweep]]:
-    """The sweeps that make the footprint, and those that give the rate. Only a vertical leg's differ."""
-    state, angle = state_on(leg, mode, wind, long_flight)
-    cos, sin = math.cos(angle), math.sin(angle)
-
-    def sweep(first: float, last: float) -> Sweep:
-        (x0, y0, h0), (x1, y1, h1) = leg.at(first), leg.at(last)
-        kernel = impact_kernel(mode.descent, state._replace(first_height_m=round(h0, 2), last_height_m=round(h1, 2)))
-        along, across = kernel.drift
-        dx, dy = (along * cos - across * sin) / 2, (along * sin + across * cos) / 2
-        return Sweep(kernel, angle, (x0 - dx, y0 - dy, x1 + dx, y1 + dy), first, last)
-
-    if mode.descent.kind == AROUND or abs(leg.h1 - leg.h0) < 0.01:
-        whole = [sweep(0.0, 1.0)]
-        return whole, whole
-    if state.at_a_point:
-        layers = [sweep(*part) for part in pairwise(_cuts(leg, lambda h: max(15.0, 0.7 * h)))]
-        return layers, [sweep(share, share) for share in _cuts(leg, _probe_step_m)]
-    # A slice keeps the kernel's width within 3 %, or is short beside that width.
-    slope = abs(leg.h1 - leg.h0) / leg.length_m
-    cuts = _cuts(leg, lambda h: min(max(0.03 * h, 0.5, slope * max(8.0, 0.15 * h)), max(2.0, 0.1 * h)))
-    slices = [sweep(*part) for part in pairwise(cuts)]
-    return slices, slices
+def _swept(
+    leg: Leg,
+    descent: Descent,
+    state: FlightState,
+    angle: float,
+    failures: float,
+    ground: Ground,
+    first: float,
+    last: float,
+) -> LegHazard:
+    """One kernel, drawn along the leg from one share to another. The harm is that part's share of the mean."""
+    (x0, y0, h0), (x1, y1, h1) = leg.at(first), leg.at(last)
+    if (heights := (round(h0, 2), round(h1, 2))) != (state.first_height_m, state.last_height_m):
+        state = state._replace(first_height_m=heights[0], last_height_m=heights[1])
+    kernel, cos, sin = impact_kernel(descent, state), math.cos(angle), math.sin(angle)
+    along, across = kernel.drift
+    dx, dy = (along * cos - across * sin) / 2, (along * sin + across * cos) / 2
+    line, harm_m2 = (x0 - dx, y0 - dy, x1 + dx, y1 + dy), kernel.harm_m2 * (last - first)
+    patches = swept_footprint(kernel.along_track, kernel.level, angle, line, failures * harm_m2)
+    found = fatalities_per_failure(kernel, angle, line, ground)
+    return LegHazard([patches], _evenly_spaced(first, last, len(found)), found, harm_m2)
 
 
-def _cuts(leg: Leg, step_m: Callable[[float], float]) -> list[float]:
-    """Shares of a leg, from 0 to 1, that cut its heights into steps."""
-    heights = sorted(_heights_down(max(leg.h0, leg.h1), min(leg.h0, leg.h1), step_m), reverse=leg.h1 < leg.h0)
-    return [(height - leg.h0) / (leg.h1 - leg.h0) for height in heights]
+def _in_a_column(
+    leg: Leg, descent: Descent, state: FlightState, angle: float, failures: float, ground: Ground
+) -> LegHazard:
+    column, patches, mean_harm_m2 = column_of(descent, state, round(angle, 3)), [], 0.0
+    for table, level, harm_m2, first, last in column.layers:
+        (x0, y0, _), (x1, y1, _) = leg.at(first), leg.at(last)
+        patches.append(swept_footprint(table, level, angle, (x0, y0, x1, y1), failures * harm_m2 * (last - first)))
+        mean_harm_m2 += harm_m2 * (last - first)
+    found = column.fatalities_per_failure((leg.x0, leg.y0, leg.x1, leg.y1), ground)
+    return LegHazard(patches, column.shares, found, mean_harm_m2)
 
 
-def _heights_down(top: float, bottom: float, step_m: Callable[[float], float]) -> Iterator[float]:
-    yield top
-    while top - 1.2 * step_m(top) > bottom:
-        top -= step_m(top)
-        yield top
-    yield bottom
+@compiled
+def _evenly_spaced(first: float, last: float, count: int) -> Floats:
+    shares = np.empty(count)
+    for n in range(count):
+        shares[n] = first + (last - first) * n / (count - 1)
+    return shares

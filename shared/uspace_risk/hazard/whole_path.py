@@ -14,12 +14,12 @@ from uspace_risk.geo.blocks import are_few_and_in_turn
 from uspace_risk.geo.path import FlightPath, Leg
 from uspace_risk.ground.people import Ground
 from uspace_risk.hazard.area import block_hazard, block_rates, heights_in, spread_hazard
-from uspace_risk.hazard.circles import Stretch, stretches
+from uspace_risk.hazard.circles import stretches
 from uspace_risk.hazard.flyaway import flyaway
 from uspace_risk.hazard.footprint import Footprint, Patches, merged
 from uspace_risk.hazard.kernel.modes import ModelledMode
 from uspace_risk.hazard.legs import leg_hazard
-from uspace_risk.hazard.rate_profile import RateProfile, joined_profiles
+from uspace_risk.hazard.rate_profile import RateProfile, joined_profiles, sampled_legs
 from uspace_risk.hazard.simultaneous import keep_worst_seconds, presence_by_tile
 
 MAX_PATCHES = 60_000  # 1,500 km² of the finest cells
@@ -44,48 +44,35 @@ class PathHazard:
 def path_hazard(path: FlightPath, modes: Sequence[ModelledMode], wind: Wind, ground: Ground) -> PathHazard:
     """Blom and Jiang's equations 2.7 and 2.8."""
     local = [mode for mode in modes if mode.name != "flyaway"]
-    by_mode = dict.fromkeys((mode.name for mode in modes), 0.0)
-    harm = dict.fromkeys(by_mode, 0.0)
-    parts: list[Patches] = []
-    profiles: list[RateProfile] = []
-    for stretch in stretches(path):
-        shares, profile = _samples(stretch)
-        for mode in local:
-            patches, rates, harm_m2 = leg_hazard(stretch, mode, wind, ground, shares, path.is_long)
-            harm[mode.name] = max(harm[mode.name], harm_m2)
-            parts += patches
-            profile.rate_per_hour[:] += rates
-            by_mode[mode.name] += float((rates * profile.seconds).sum())
-        profiles.append(profile)
-        parts = _within_limits(parts)
-    stays = [np.array([one.x, one.y, one.seconds]) for one in profiles]
+    totals = _Totals([], {mode.name: 0.0 for mode in modes}, {mode.name: 0.0 for mode in modes})
+    profiles = [_along_legs(path, local, wind, ground, totals)] if path.legs else []
+    stays = [_Stay(one.x, one.y, one.seconds) for one in profiles]
     in_turn, flown = are_few_and_in_turn(path.blocks), (local, wind, path.top_speed_ms)
     if not in_turn:
         profiles += [block_rates(block, heights_in(block, *flown), *flown, ground) for block, _ in path.block_groups]
     for part in (_block_by_block if in_turn else _tile_by_tile)(path, local, wind, ground):
-        parts = _within_limits(parts + part.patches)
+        totals.parts = _within_limits(totals.parts + part.patches)
         stays.append(part.stay)
         profiles += part.profiles
         for mode, (expected, harm_m2) in zip(local, part.fatalities, strict=True):
-            harm[mode.name] = max(harm[mode.name], harm_m2)
-            by_mode[mode.name] += expected * 3600
-    profile = joined_profiles(profiles)
+            totals.add(mode, expected * 3600, harm_m2)
+    profile = joined_profiles(profiles) if path.blocks else profiles[0]
     far_rates = np.zeros(len(profile.x))
     for mode in modes:
         if mode.name == "flyaway":
-            x, y, seconds = np.hstack(stays)
+            x, y, seconds = np.hstack(stays) if path.blocks else stays[0]
             patches, far_rates = flyaway(mode, x, y, seconds, ground)
-            parts += patches
-            harm[mode.name] = mode.descent.critical_area_m2 * mode.descent.fatality_probability
-            by_mode[mode.name] = float((far_rates * seconds).sum())
+            totals.parts += patches
+            harm_m2 = mode.descent.critical_area_m2 * mode.descent.fatality_probability
+            totals.add(mode, float((far_rates * seconds).sum()), harm_m2)
             if not in_turn:
                 far_rates = flyaway(mode, profile.x, profile.y, profile.seconds, ground)[1]
             profile.rate_per_hour[:] += far_rates
     if not in_turn:
         keep_worst_seconds(path, profile.split_like(profiles)[-len(path.block_groups) :])
-    footprint = Footprint.of(parts)
-    fatalities_sum, unknown, whole = (math.fsum(row) for row in footprint.against(ground).tolist())
-    if not np.isfinite(profile.rate_per_hour.sum() + fatalities_sum):
+    footprint, by_mode, harm = Footprint.of(totals.parts), totals.fatalities, totals.harm_m2
+    fatalities_sum, unknown, whole = map(math.fsum, footprint.against(ground).tolist())
+    if not math.isfinite(profile.rate_per_hour.sum() + fatalities_sum):
         raise ArithmeticError("the risk model gave a value that is not a number")
     # The footprint's figure is the one that is booked. The rate's integral only divides it among the modes.
     scale = fatalities_sum / (sum(by_mode.values()) or 1.0)
@@ -96,12 +83,49 @@ def path_hazard(path: FlightPath, modes: Sequence[ModelledMode], wind: Wind, gro
     return PathHazard(footprint, profile, fatalities_sum, by_mode, unknown_share, mean_harm, ground, far_rates)
 
 
+@dataclass
+class _Totals:
+    """What the flight adds up to so far. The figures are by mode."""
+
+    parts: list[Patches]
+    fatalities: dict[str, float]
+    """Times 3,600: a rate per hour, over seconds."""
+    harm_m2: dict[str, float]
+
+    def add(self, mode: ModelledMode, fatalities: float, harm_m2: float) -> None:
+        self.fatalities[mode.name] += fatalities
+        self.harm_m2[mode.name] = max(self.harm_m2[mode.name], harm_m2)
+
+
+def _along_legs(
+    path: FlightPath, modes: Sequence[ModelledMode], wind: Wind, ground: Ground, totals: _Totals
+) -> RateProfile:
+    flown = [(stretch, sample_count(stretch.leg)) for stretch in stretches(path)]
+    rows = [(count, *leg[:2], *leg[3:5], leg.start_s, planned.duration_s) for (leg, planned), count in flown]
+    profile, samples, is_long = sampled_legs(np.array(rows, np.float64)), slice(0, 0), path.is_long
+    for stretch, count in flown:
+        samples = slice(samples.stop, samples.stop + count)
+        for mode in modes:
+            patches, shares, per_failure, harm_m2 = leg_hazard(stretch, mode, wind, ground, is_long)
+            totals.parts += patches
+            totals.add(mode, profile.add(samples, shares, per_failure, mode.rate_per_hour), harm_m2)
+        totals.parts = _within_limits(totals.parts)
+    return profile
+
+
+class _Stay(NamedTuple):
+    """Places, and the seconds that are booked at each."""
+
+    x: Floats
+    y: Floats
+    seconds: Floats
+
+
 class _Part(NamedTuple):
     """Of the hazard of volumes."""
 
     patches: list[Patches]
-    stay: Floats
-    """Rows of x, y and the seconds that are booked there."""
+    stay: _Stay
     fatalities: list[tuple[float, float]]
     """Each mode's, with its harm."""
     profiles: list[RateProfile]
@@ -111,32 +135,22 @@ def _block_by_block(path: FlightPath, modes: Sequence[ModelledMode], wind: Wind,
     for block in path.blocks:
         booked = block._replace(duration_s=(block.end_s - block.start_s) * block.booked_share)
         patches, profile, fatalities = block_hazard(booked, modes, wind, path.top_speed_ms, ground)
-        yield _Part(patches, np.array([profile.x, profile.y, profile.seconds]), fatalities, [profile])
+        yield _Part(patches, _Stay(profile.x, profile.y, profile.seconds), fatalities, [profile])
 
 
 def _tile_by_tile(path: FlightPath, modes: Sequence[ModelledMode], wind: Wind, ground: Ground) -> Iterator[_Part]:
     """The rates belong to no tile, and are left out."""
     for tile in presence_by_tile(path.blocks):
         patches, _, fatalities = spread_hazard(*tile, 1 / 3600, modes, wind, path.top_speed_ms, ground)
-        yield _Part([patches], tile.lumps(), fatalities, [])
+        yield _Part([patches], _Stay(*tile.lumps()), fatalities, [])
 
 
 def sample_count(leg: Leg) -> int:
     return 1 + max(1, math.ceil(max(leg.length_m, abs(leg.h1 - leg.h0)) / _SAMPLE_M))
 
 
-def _samples(stretch: Stretch) -> tuple[Floats, RateProfile]:
-    """Evenly spaced shares of a leg, and a profile there with no rate yet."""
-    leg, duration_s, steps = stretch.leg, stretch.planned.duration_s, sample_count(stretch.leg) - 1
-    shares = np.arange(steps + 1) / steps
-    seconds = np.full(steps + 1, duration_s / steps)
-    seconds[0] = seconds[-1] = seconds[0] / 2
-    x, y = leg.x0 + shares * (leg.x1 - leg.x0), leg.y0 + shares * (leg.y1 - leg.y0)
-    return shares, RateProfile(leg.start_s + shares * duration_s, seconds, x, y, np.zeros(steps + 1))
-
-
 def _within_limits(parts: list[Patches]) -> list[Patches]:
-    if len(parts) < _PARTS_BEFORE_MERGING and sum(len(keys) for keys, _ in parts) <= MAX_PATCHES:
+    if len(parts) < _PARTS_BEFORE_MERGING and sum([len(keys) for keys, _ in parts]) <= MAX_PATCHES:
         return parts
     keys, values = merged(parts)
     if len(keys) > MAX_PATCHES:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -24,13 +25,15 @@ _MOST_SAMPLES_A_STEP = 18
 _SAMPLE_M = 1000.0
 _SAMPLES_ACROSS = 30
 
+_judged = lru_cache(maxsize=256)(JudgedWind.of)
+
 
 def winds_for(
     declared: Wind | None, path: FlightPath, region: Region, as_of: datetime, granted: tuple[float, float] = (0.0, 0.0)
 ) -> FlightWinds:
     """`as_of` is when the flight is judged. `granted` is the metres of height and the seconds that it holds already."""
-    policy, own = region.policy, (JudgedWind.of(declared, "plan"),) if declared else ()
-    usual = JudgedWind.of(policy.wind, "policy")
+    policy, own = region.policy, (_judged(declared, "plan"),) if declared else ()
+    usual = _judged(policy.wind, "policy")
     if region.forecast is None and policy.without_forecast != "reject":
         # A binding registry does not take the plan's word, but the plan's wind can still count against it.
         return FlightWinds(own if own and is_trusted(own[0], policy) else (usual, *own))
@@ -61,7 +64,7 @@ def winds_for(
 
 def is_trusted(wind: JudgedWind, policy: Policy) -> bool:
     """Whether a flight may be booked in it."""
-    return wind.source != "plan" or not policy.registry_binding or wind == JudgedWind.of(policy.wind, "plan")
+    return wind.source != "plan" or not policy.registry_binding or wind == _judged(policy.wind, "plan")
 
 
 def forecast_wind_at(region: Region, place: Location, height_m: float, time: datetime) -> JudgedWind | None:

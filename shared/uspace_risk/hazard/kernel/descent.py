@@ -10,7 +10,7 @@
 Where the wind changes with height, shear.py says which share of it sets the heading, the drift and the impact.
 
 `variables` is [9, 4]: a row (mean, sd, low, high) for each uncertain input, in the order below. `counts` is [9]: how
-many nodes each gets. The impacts are [4, n], where n is the product of the nodes. The x axis points along the track.
+many nodes each gets. The impacts are [5, n], where n is the product of the nodes. The x axis points along the track.
 """
 
 import math
@@ -30,7 +30,7 @@ _STEEP_SLOPE_SQUARED = math.tan(math.radians(STEEP_FROM_DEG)) ** 2
 # Rows of the table of variables, outermost loop first. WIND_TO is where the wind blows towards.
 HEIGHT, DRAG_COEFFICIENT, DRAG_AREA, GLIDE_RATIO, GLIDE_SPEED, DELAY, HEADING, WIND_SPEED, WIND_TO = range(9)
 # Rows of the array of impacts. HARM is probability × critical area × lethality.
-X, Y, HARM, FROM_HEIGHT = range(4)
+X, Y, HARM, IN_WIND_TO, FROM_HEIGHT = range(5)
 
 
 @compiled
@@ -93,7 +93,7 @@ def impacts(
     ]
     descents = heights.shape[1] * ratios_or_coefficients.shape[1] * speeds_or_areas.shape[1] * delays.shape[1]
     each = headings.shape[1] * winds.shape[1] * towards.shape[1]
-    out = np.empty((4, descents * each))
+    out = np.empty((5, descents * each))
     airspeeds = _airspeed_nodes(motion[0], variables[WIND_SPEED], motion[2], len(shear) > 0)
     falls = np.empty((len(airspeeds), 4))
     typical_airspeed = math.hypot(motion[0], variables[WIND_SPEED, 0])
@@ -214,3 +214,4 @@ def _in_every_wind(
                 out[X, n] = through_air * to_x + drift.real * time
                 out[Y, n] = through_air * to_y + drift.imag * time
                 out[HARM, n] = share * towards[k_to, m, WEIGHT] * area * fatal
+                out[IN_WIND_TO, n] = towards[k_to, m, VALUE]

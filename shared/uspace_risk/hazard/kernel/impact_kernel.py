@@ -7,14 +7,15 @@ equation 2.8. This file chooses how many nodes each input needs, and keeps the i
 """
 
 import math
-from functools import cached_property, lru_cache
+from bisect import bisect_right
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from uspace_risk.arrays import NO, YES, Flags, Floats, Ints, compiled
+from uspace_risk.arrays import NO, YES, Flags, Floats, Ints, Singles, compiled
 from uspace_risk.domain.weather import Shear
-from uspace_risk.geo.patches import CELL_M, LEVELS
+from uspace_risk.geo.patches import CELL_M
 from uspace_risk.hazard.kernel.descent import (
     AROUND,
     BALLISTIC,
@@ -31,7 +32,9 @@ from uspace_risk.hazard.kernel.descent import (
 )
 from uspace_risk.hazard.kernel.modes import POSITION_SD_M, Descent
 from uspace_risk.hazard.kernel.quadrature import ANY_ANGLE, Variable, fixed, positive_normal, uniform
-from uspace_risk.hazard.kernel.summed_tables import SummedTable, along_track_sums, area_sums, thinned
+from uspace_risk.hazard.kernel.sized_cache import SizedCache
+from uspace_risk.hazard.kernel.summed_tables import SummedTable, along_track_sums, area_sums, least_and_most, thinned
+from uspace_risk.hazard.kernel.wind_angles import nearest_step, reweighted
 
 # Impacts that spread over more than this many blur widths get a wider blur, which bounds the work.
 _BLURS_ACROSS = 220
@@ -43,6 +46,8 @@ _NODES_AT_A_POINT = 400_000
 _NODES_ROUGH = (250, 1_500, 20_000)  # one step up for a wide spread, and one for a point
 _AIRSPEED_STEP_MS = (1.5, 4.5)  # and for a rough kernel
 _NODES_KEPT = 20_000
+_STEPS_KEPT_BYTES = 64 * 2**20
+_LEAST_SHARED_SD = math.radians(1)  # a steadier wind has so many steps that few tracks would share one
 # A kernel goes to a coarser level once it is this many of that level's cells across.
 _CELLS_ACROSS, _CELLS_ACROSS_GLIDE, _CELLS_ACROSS_LONG_FLIGHT = 120, 50, 12
 
@@ -76,14 +81,10 @@ class ImpactKernel:
     def __init__(self, descent: Descent, state: FlightState) -> None:
         self._scatter_m, self._rough = descent.scatter_m, state.rough
         self._area_sums: tuple[float, SummedTable] | None = None
-        if descent.kind == AROUND:
-            nodes = np.array([[0.0], [0.0], [descent.critical_area_m2 * descent.fatality_probability], [0.0]])
-            shape = np.zeros(8)
-        else:
-            nodes, shape = _integrate(descent, state)
-        self.harm_m2 = float(nodes[HARM].sum())
+        self._along_track: SummedTable | None = None
+        nodes, harm_m2, (x0, y0, x1, y1, blur_x, blur_y, drift_x, drift_y) = _impacts_in(descent, state)
+        self.harm_m2 = harm_m2
         """The mean of critical area × lethality."""
-        x0, y0, x1, y1, blur_x, blur_y, drift_x, drift_y = shape.tolist()
         span_x, span_y = x1 - x0, y1 - y0
         self.extent = (x0, x1), (y0, y1)
         """Of the impacts along each axis, before their scatter."""
@@ -93,20 +94,22 @@ class ImpactKernel:
         across = _CELLS_ACROSS
         if descent.kind == GLIDE:
             across = _CELLS_ACROSS_LONG_FLIGHT if state.long_flight else _CELLS_ACROSS_GLIDE
-        self.level = sum(self.width_m >= across * CELL_M[level] for level in range(1, LEVELS))
+        self.level = max(0, bisect_right(CELL_M, self.width_m / across) - 1)
         # The ledger holds means over cells, which adds the variance of a cell's box.
         least = math.sqrt(descent.scatter_m**2 + CELL_M[self.level] ** 2 / 12)
         self._blur = max(blur_x, least), max(blur_y, least)
-        self._nodes = nodes[:FROM_HEIGHT]
+        self._nodes = nodes
         if nodes.shape[1] > _NODES_KEPT:
             _ = self.along_track  # drawn from all of the nodes, before they are thinned
             # What is left serves the summed-area table, which has 64 steps across.
             box = min(span_x, span_y) / 200
             self._nodes = thinned(self._nodes, max(box, self._blur[0] / 2), max(box, self._blur[1] / 2))
 
-    @cached_property
+    @property
     def along_track(self) -> SummedTable:
-        return along_track_sums(self._nodes, *self._blur)
+        if self._along_track is None:
+            self._along_track = along_track_sums(self._nodes, *self._blur)
+        return self._along_track
 
     def area_sums(self, angle: float) -> SummedTable:
         """The summed-area table on the region's plane, with the kernel's x axis at an angle."""
@@ -141,6 +144,38 @@ def descent_arrays(descent: Descent, state: FlightState) -> tuple[Floats, Floats
     harm = descent.critical_area_m2, descent.fatality_probability, descent.curve, descent.shelter, descent.steep_area_m2
     body = np.array([descent.mass_kg, descent.dimension_m, *harm], np.float64)
     return variables, motion, body, np.array(state.shear, np.float64).reshape(-1, 3)
+
+
+def _impacts_in(descent: Descent, state: FlightState) -> tuple[Floats, float, list[float]]:
+    """Rows of x, y and harm; the sum of the harm; and the extent, blur and drift."""
+    if descent.kind == AROUND:
+        harm_m2 = descent.critical_area_m2 * descent.fatality_probability
+        return np.array([[0.0], [0.0], [harm_m2]]), harm_m2, [0.0] * 8
+    # Only level flight comes again and again with nothing changed but the track.
+    if state.at_a_point or state.first_height_m != state.last_height_m or state.wind_to[1] < _LEAST_SHARED_SD:
+        nodes, shape = _integrate(descent, state)
+        return nodes[: HARM + 1].copy(), float(nodes[HARM].sum()), shape.tolist()
+    wind_to, beyond_sd, side = nearest_step(state.wind_to, may_mirror=not state.shear)
+    shared, (x0, y0, x1, y1, *rest) = _at_a_step(descent, state._replace(wind_to=wind_to))
+    nodes, harm_m2 = reweighted(shared, wind_to[0], wind_to[1], beyond_sd, side)
+    return nodes, harm_m2, [x0, y0, x1, y1, *rest] if side > 0 else [x0, -y1, x1, -y0, *rest]
+
+
+class _SharedImpacts(NamedTuple):
+    nodes: Singles
+    shape: list[float]
+
+    @property
+    def nbytes(self) -> int:
+        return self.nodes.nbytes
+
+
+def _shared_impacts(descent: Descent, state: FlightState) -> _SharedImpacts:
+    nodes, shape = _integrate(descent, state)
+    return _SharedImpacts(nodes[:FROM_HEIGHT].astype(np.float32), shape.tolist())
+
+
+_at_a_step = SizedCache(_shared_impacts, _STEPS_KEPT_BYTES)
 
 
 def _integrate(descent: Descent, state: FlightState) -> tuple[Floats, Floats]:
@@ -187,7 +222,7 @@ def _nodes(
         budget = _NODES_ROUGH[int(wanted.max() > 36 or swings) + int(at_a_point)]
     nodes = impacts(kind, variables, _affordable(wanted, counts > 1, budget), YES, motion, body, shear)
     _remove_drift(nodes, variables[HEIGHT, 0], rise, drift_x, drift_y)
-    x0, y0, x1, y1 = nodes[X].min(), nodes[Y].min(), nodes[X].max(), nodes[Y].max()
+    (x0, x1), (y0, y1) = least_and_most(nodes[X]), least_and_most(nodes[Y])
     # A variable whose range reaches zero has a long tail, which the probe does not see.
     blur_x, blur_y = max(blur_x, (x1 - x0) / 1000), max(blur_y, (y1 - y0) / 1000)
     return nodes, np.array([x0, y0, x1, y1, blur_x, blur_y, drift_x, drift_y])

@@ -14,35 +14,35 @@ import numpy as np
 from uspace_risk.arrays import Floats, Ints, Singles, compiled
 from uspace_risk.geo.grid import Window
 from uspace_risk.geo.patches import CELL_M, PATCH, patch_key
-from uspace_risk.ground.people import Ground
+from uspace_risk.ground.people import Bounds, Ground
 from uspace_risk.hazard.kernel.impact_kernel import ImpactKernel
+from uspace_risk.hazard.kernel.summed_tables import SummedTable
 
 Line = tuple[float, float, float, float]  # x0, y0, x1, y1
 
 _NEGLIGIBLE = 1e-7  # of a sweep's highest cell
+_CELLS = PATCH * PATCH
 
 
-def swept_footprint(kernel: ImpactKernel, angle: float, line: Line, failures: float) -> tuple[Ints, Singles]:
-    """Patches of individual risk from an expected number of failures spread evenly along a line."""
-    cell = CELL_M[kernel.level]
-    return _swept_footprint(*kernel.along_track, angle, *line, kernel.level, cell, failures * kernel.harm_m2 / cell**2)
+def swept_footprint(table: SummedTable, level: int, angle: float, line: Line, harm_m2: float) -> tuple[Ints, Singles]:
+    """Patches of individual risk from the expected harm of failures that are spread evenly along a line."""
+    return _swept_footprint(*table, angle, *line, level, CELL_M[level], harm_m2 / CELL_M[level] ** 2)
 
 
 def fatalities_per_failure(kernel: ImpactKernel, angle: float, line: Line, ground: Ground) -> Floats:
     """At evenly spaced points along a line, its ends included."""
-    raster = kernel.area_sums(angle)
+    table = kernel.area_sums(angle)
     x0, y0, x1, y1 = line
-    bounds = (
-        min(x0, x1) + raster.x,
-        min(y0, y1) + raster.y,
-        max(x0, x1) + raster.x + raster.step_x * raster.sums.shape[0],
-        max(y0, y1) + raster.y + raster.step_y * raster.sums.shape[1],
-    )
-    window = Window.around(
-        bounds, ground.cell_for(bounds, 2 * max(raster.step_x, raster.step_y), raster.least_width_m), 1.0
-    )
+    window = window_under(line, table.bounds, table.detail_m, table.least_width_m, ground)
     points = 2 + int(math.hypot(x1 - x0, y1 - y0) / max(5.0, kernel.width_m / 25))
-    return kernel.harm_m2 * _people_under(*raster, *line, points, ground.exposed(window), *window[:3])
+    return _harm_along(*table, kernel.harm_m2, *line, points, ground.exposed(window), *window[:3])
+
+
+def window_under(line: Line, reach: Bounds, detail_m: float, kernel_m: float, ground: Ground) -> Window:
+    """The cells that a kernel passes over, if it reaches so far west, south, east and north of the aircraft."""
+    (x0, y0, x1, y1), (west, south, east, north) = line, reach
+    bounds = min(x0, x1) + west, min(y0, y1) + south, max(x0, x1) + east, max(y0, y1) + north
+    return Window.around(bounds, ground.cell_for(bounds, detail_m, kernel_m), 1.0)
 
 
 @compiled
@@ -72,8 +72,8 @@ def _swept_footprint(
         x0, y0 = (x0 + x1 - step_s * cos) / 2, (y0 + y1 - step_s * sin) / 2
         length, aside = step_s, 0.0
     last_s, last_t, run = len(sums) - 1.0, sums.shape[1] - 1.0, length / step_s
-    centre = _centre(sums)
     drift = aside / step_t
+    centre = _centre(sums) if drift != 0 else 0.0
     size = PATCH * cell
     # The rectangle that the sweep covers, in metres along and across the line.
     half_s, half_t = (last_s * step_s + length) / 2, (last_t * step_t + abs(aside)) / 2
@@ -82,10 +82,14 @@ def _swept_footprint(
     half_x, half_y = half_s * abs(cos) + half_t * abs(sin), half_s * abs(sin) + half_t * abs(cos)
     slack = size / 2 * (abs(cos) + abs(sin))
     most = (int(2 * (half_s + 2 * slack) / size) + 2) * (int(2 * (half_t + 2 * slack) / size) + 2)
-    keys, values = np.empty(most, np.int64), np.empty((most, PATCH, PATCH), np.float32)
-    ds, dt = cell * cos / step_s, -cell * sin / step_t
+    keys, values = np.empty(most, np.int64), np.empty((most, _CELLS), np.float32)
+    # How far each cell of a patch lies from its first.
+    cell_s, cell_t = np.empty(_CELLS, np.float32), np.empty(_CELLS, np.float32)
+    for k in range(_CELLS):
+        dx, dy = float(k % PATCH * cell), float(k // PATCH * cell)
+        cell_s[k], cell_t[k] = (dx * cos + dy * sin) / step_s, (dy * cos - dx * sin) / step_t
     totals = sums[-1]
-    floor = _NEGLIGIBLE * totals.max() * min(1.0, run / last_s)
+    floor = np.float32(_NEGLIGIBLE * totals.max() * min(1.0, run / last_s))
     count, laid = 0, 0.0
     for py in range(math.floor((mid_y - half_y) / size), math.floor((mid_y + half_y) / size) + 1):
         for px in range(math.floor((mid_x - half_x) / size), math.floor((mid_x + half_x) / size) + 1):
@@ -93,26 +97,17 @@ def _swept_footprint(
             along = abs(dx * cos + dy * sin)
             if along > half_s + slack or abs(dy * cos - dx * sin) > half_t + slack:
                 continue
-            between_the_ends = drift == 0 and along + slack < half_s - last_s * step_s
+            dx, dy = px * size + cell / 2 - x0, py * size + cell / 2 - y0
+            s, t = (dx * cos + dy * sin - first_s) / step_s, (dy * cos - dx * sin - first_t) / step_t
+            patch = values[count]
+            if drift == 0 and along + slack < half_s - last_s * step_s:
+                _between_the_ends(patch, totals, t, cell_t)
+            else:
+                _near_an_end(patch, sums, s, t, cell_s, cell_t, run, drift, centre)
             in_patch = 0.0
-            for j in range(PATCH):
-                dx, dy = px * size + cell / 2 - x0, py * size + (j + 0.5) * cell - y0
-                s0, t0 = (dx * cos + dy * sin - first_s) / step_s, (dy * cos - dx * sin - first_t) / step_t
-                for i in range(PATCH):
-                    s, t, value = s0 + i * ds, t0 + i * dt, 0.0
-                    if drift != 0:
-                        t -= drift * min(1.0, max(0.0, (s - centre) / run))
-                    if 0 < t < last_t:
-                        k = np.uint64(t)
-                        if between_the_ends:
-                            value = totals[k] + (t - k) * (totals[k + np.uint64(1)] - totals[k])
-                        elif s > 0:
-                            value = _read(sums, min(s, last_s), k, t - k)
-                            if s > run:
-                                value -= _read(sums, min(s - run, last_s), k, t - k)
-                    value = value if value > floor else 0.0
-                    values[count, j, i] = value
-                    in_patch += value
+            for k in range(len(patch)):
+                patch[k] = patch[k] if patch[k] > floor else np.float32(0)
+                in_patch += patch[k]
             if in_patch > 0:
                 keys[count] = patch_key(level, px, py)
                 count, laid = count + 1, laid + in_patch
@@ -120,7 +115,45 @@ def _swept_footprint(
     scale = np.float32(total / laid if laid > 0 else 0.0)
     for i in range(len(flat)):
         flat[i] *= scale
-    return keys[:count], values[:count]
+    return keys[:count], flat.reshape(count, PATCH, PATCH)
+
+
+@compiled
+def _between_the_ends(patch: Singles, totals: Singles, first_t: float, cell_t: Singles) -> None:
+    """The whole kernel passes these cells. Its first and last totals are zero, and so serve for all beyond them."""
+    last_t, steps = np.float32(len(totals) - 1), np.empty(_CELLS, np.int32)
+    for n in range(len(patch)):
+        t = min(last_t, max(np.float32(0), np.float32(first_t) + cell_t[n]))
+        steps[n] = min(np.int32(t), np.int32(len(totals) - 2))
+        patch[n] = t - np.float32(steps[n])
+    for n in range(len(patch)):
+        k = np.uint64(steps[n])
+        patch[n] = totals[k] + patch[n] * (totals[k + np.uint64(1)] - totals[k])
+
+
+@compiled
+def _near_an_end(
+    patch: Singles,
+    sums: Singles,
+    first_s: float,
+    first_t: float,
+    cell_s: Singles,
+    cell_t: Singles,
+    run: float,
+    drift: float,
+    centre: float,
+) -> None:
+    last_s, last_t = len(sums) - 1.0, sums.shape[1] - 1.0
+    for n in range(len(patch)):
+        s, t, value = first_s + cell_s[n], first_t + cell_t[n], 0.0
+        if drift != 0:
+            t -= drift * min(1.0, max(0.0, (s - centre) / run))
+        if 0 < t < last_t and 0 < s < run + last_s:
+            k = int(t)
+            value = _read(sums, min(s, last_s), k, t - k)
+            if s > run:
+                value -= _read(sums, s - run, k, t - k)
+        patch[n] = value
 
 
 @compiled
@@ -130,12 +163,12 @@ def _centre(sums: Singles) -> float:
 
 
 @compiled
-def _read(sums: Singles, s: float, k: np.uint64, across: float) -> float:
-    one = np.uint64(1)
-    i = min(np.uint64(s), np.uint64(len(sums) - 2))
+def _read(sums: Singles, s: float, column: int, across: float) -> float:
+    row = min(int(s), len(sums) - 2)
+    i, k, one = np.uint64(row), np.uint64(column), np.uint64(1)  # an unsigned index needs no test of its sign
     near = sums[i, k] + across * (sums[i, k + one] - sums[i, k])
     far = sums[i + one, k] + across * (sums[i + one, k + one] - sums[i + one, k])
-    return float(near + (s - i) * (far - near))
+    return float(near + (s - row) * (far - near))
 
 
 @compiled
@@ -148,18 +181,19 @@ def harm_by_cell(
         v = min(sums.shape[1] - 1.001, max(0.0, ((j - reach - 0.5) * cell - first_y) / step_y))
         for i in range(len(corners)):
             u = min(len(sums) - 1.0, max(0.0, ((i - reach - 0.5) * cell - first_x) / step_x))
-            corners[j, i] = _read(sums, u, np.uint64(v), v - int(v))
+            corners[j, i] = _read(sums, u, int(v), v - int(v))
     shares: Floats = corners[1:, 1:] - corners[1:, :-1] - corners[:-1, 1:] + corners[:-1, :-1]
     return shares
 
 
 @compiled
-def _people_under(
+def _harm_along(
     sums: Singles,
     first_x: float,
     first_y: float,
     step_x: float,
     step_y: float,
+    harm_m2: float,
     x0: float,
     y0: float,
     x1: float,
@@ -170,12 +204,12 @@ def _people_under(
     column: int,
     row: int,
 ) -> Floats:
-    """The mean density under the kernel, at evenly spaced points along a line."""
+    """The harm × the mean density under the kernel, at evenly spaced points along a line."""
     beside, means = np.empty(int(sums.shape[1] * step_y / cell) + 4), np.empty(points)
     for p in range(points):
         west = x0 + (x1 - x0) * p / (points - 1) + first_x - column * cell
         south = y0 + (y1 - y0) * p / (points - 1) + first_y - row * cell
-        means[p] = mean_density(sums, step_x, step_y, west, south, density, cell, beside)
+        means[p] = harm_m2 * mean_density(sums, step_x, step_y, west, south, density, cell, beside)
     return means
 
 
@@ -187,21 +221,16 @@ def mean_density(
 
     `beside` is room to work in, for a column of cells.
     """
-    last_u, last_v, one = len(sums) - 1.0, sums.shape[1] - 1.001, np.uint64(1)
-    left, right = int(west / cell), int((west + last_u * step_x) / cell)
-    low, high = int(south / cell), int((south + last_v * step_y) / cell)
-    beside[:] = 0
+    last_u, last_v, per_m = len(sums) - 1.0, sums.shape[1] - 1.001, 1 / cell
+    left, right = int(west * per_m), int((west + last_u * step_x) * per_m)
+    low, high = int(south * per_m), int((south + last_v * step_y) * per_m)
     total, first_v, per_cell = 0.0, ((low + 1) * cell - south) / step_y, cell / step_y
     for i in range(left, right + 1):
-        u = min(last_u, ((i + 1) * cell - west) / step_x)
-        before, step = 0.0, min(int(u), len(sums) - 2)
-        near, far, along = sums[np.uint64(step)], sums[np.uint64(step + 1)], u - step
+        u, before = min(last_u, ((i + 1) * cell - west) / step_x), 0.0
         for j in range(high - low + 1):
             v = min(last_v, first_v + j * per_cell)
-            k, across = np.uint64(int(v)), v - int(v)  # by way of a signed integer, which is quicker
-            first, second = near[k] + along * (far[k] - near[k]), near[k + one] + along * (far[k + one] - near[k + one])
-            corner = first + across * (second - first)
-            strip = corner - beside[np.uint64(j)]
+            corner = _read(sums, u, int(v), v - int(v))
+            strip = corner - (beside[np.uint64(j)] if i > left else 0.0)
             total += (strip - before) * density[np.uint64(low + j), np.uint64(i)]
             beside[np.uint64(j)], before = corner, strip
     return max(0.0, total)
