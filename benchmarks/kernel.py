@@ -42,6 +42,13 @@ def one_way(count):
         yield fields((east, north), (east + 6000 * np.cos(bearing), north + 6000 * np.sin(bearing)), origin=HUB)
 
 
+def each_in_its_own_wind(plans):
+    """So that no flight can use another's impacts."""
+    random = np.random.default_rng(1)
+    for plan in plans:
+        yield plan | {"wind": plan["wind"] | {"speed_ms": random.uniform(3, 7), "from_deg": random.uniform(0, 360)}}
+
+
 def figures():
     region, census = cologne(), reference.Census(shared_file(COLOGNE))
 
@@ -56,7 +63,7 @@ def figures():
             map(draws_for_one_percent, plans(60)),
         )
         yield Figure(
-            f"CPU for a 6 km delivery, {name}, booked, against the reference at 1 % standard error",
+            f"CPU for a level flight of 6 km, {name}, booked, against the reference at 1 % standard error",
             f"{theirs / ours:.0f}× faster: {ms(ours)} against {ms(theirs)}",
             "at least 50×, about 3 ms",
             theirs / ours >= 50,
@@ -68,6 +75,11 @@ def figures():
             "at most 3×",
             four <= 3 * ours,
         )
+
+    yield Figure("CPU for a whole delivery, booked", ms(booking_cost(region, deliveries(1500))))
+    for name, plans in (("a whole delivery", deliveries), ("a flight out and back", out_and_back)):
+        seconds = booking_cost(region, each_in_its_own_wind(plans(800)))
+        yield Figure(f"CPU for {name}, booked, each in a wind of its own", ms(seconds))
 
     costs, wide = [], even(origin=HUB)
     for length in (4000, 40_000):

@@ -27,7 +27,8 @@ def _flight() -> tuple[Plan, Region]:
     )
     route = [{"lat": 0, "lon": lon, "height_m": height} for lon, height in ((0, 0), (0, 5), (0.001, 5))]
     aircraft = {"type": "vtol", "mass_kg": 2, "dimension_m": 1, "max_speed_ms": 10, "range_m": 1000}
-    return Plan.parse({"aircraft": aircraft, "route": route}), region
+    wind = {"speed_ms": 3, "from_deg": 30, "direction_sd_deg": 10}
+    return Plan.parse({"aircraft": aircraft, "route": route, "wind": wind}), region
 
 
 @cache

@@ -3,7 +3,6 @@
 These numbers are part of the stored format.
 """
 
-import contextlib
 from collections.abc import Callable
 from threading import Lock
 from typing import Generic, TypeVar
@@ -21,6 +20,9 @@ PATCH = 16
 _BITS = 24
 _OFFSET = 1 << (_BITS - 1)
 _MASK = (1 << _BITS) - 1
+
+_KEY, _SLOT, _ABSENT = 0, 1, -1
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which scatters neighbouring keys
 
 Item = TypeVar("Item", bound=np.generic)
 
@@ -76,22 +78,58 @@ class PatchCache(Generic[Item]):
     def __init__(self, make: Callable[[int], NDArray[Item]], empty: NDArray[Item], capacity: int) -> None:
         self._make, self._empty, self._capacity = make, empty, capacity
         self._pool = empty
-        self._slots: dict[int, int] = {}
+        self._index, self._count = _empty_index(0), 0
         self._lock = Lock()
 
     def lookup(self, keys: Ints) -> tuple[NDArray[Item], Ints]:
         """The pool, and each key's row in it."""
-        wanted = keys.tolist()
         with self._lock:
-            if len(self._slots) > self._capacity:
+            if self._count > self._capacity:
                 # A new array, because other threads may still be reading the old one.
-                self._pool, self._slots = self._empty, {}
-            slots = self._slots
-            with contextlib.suppress(KeyError):
-                return self._pool, np.fromiter(map(slots.__getitem__, wanted), np.int64, len(wanted))
-            for key in [key for key in wanted if key not in slots]:
-                value = self._make(key)
-                self._pool = with_room(self._pool, len(slots) + 1)
-                self._pool[len(slots)] = value
-                slots[key] = len(slots)
-            return self._pool, np.array([slots[key] for key in wanted], np.int64)
+                self._pool, self._index, self._count = self._empty, _empty_index(0), 0
+            slots, are_all_there = _slots_of(self._index, keys)
+            if not are_all_there:
+                self._add(np.unique(keys[slots == _ABSENT]))
+                slots, _ = _slots_of(self._index, keys)
+            return self._pool, slots
+
+    def _add(self, keys: Ints) -> None:
+        count = self._count + len(keys)
+        self._pool = with_room(self._pool, count)
+        for slot, key in enumerate(keys.tolist(), self._count):
+            self._pool[slot] = self._make(key)
+        entries, index = np.column_stack([keys, np.arange(self._count, count)]), self._index
+        if 2 * count > len(index):
+            entries, index = np.vstack([index[index[:, _SLOT] != _ABSENT], entries]), _empty_index(count)
+        _enter(index, entries)
+        self._index, self._count = index, count
+
+
+def _empty_index(count: int) -> Ints:
+    """A hash table with a row for a key and its slot. Its length is a power of two, and it is never over half full."""
+    return np.full((1 << (2 * count).bit_length(), 2), _ABSENT, np.int64)
+
+
+@compiled
+def _row_for(index: Ints, key: int) -> int:
+    """The key's own, or else the free one where it belongs."""
+    row = int(np.int64((np.uint64(key) * _GOLDEN) >> np.uint64(40))) & (len(index) - 1)
+    while index[row, _SLOT] != _ABSENT and index[row, _KEY] != key:
+        row = (row + 1) & (len(index) - 1)
+    return row
+
+
+@compiled
+def _slots_of(index: Ints, keys: Ints) -> tuple[Ints, bool]:
+    slots, are_all_there = np.empty(len(keys), np.int64), True
+    for n in range(len(keys)):
+        slots[n] = index[_row_for(index, keys[n]), _SLOT]
+        are_all_there &= slots[n] != _ABSENT
+    return slots, are_all_there
+
+
+@compiled
+def _enter(index: Ints, entries: Ints) -> None:
+    for n in range(len(entries)):
+        row = _row_for(index, entries[n, _KEY])
+        index[row, _KEY], index[row, _SLOT] = entries[n, _KEY], entries[n, _SLOT]

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uspace_risk.arrays import Floats
+from uspace_risk.arrays import Floats, compiled
 from uspace_risk.domain.plan import FEW_VOLUMES, Plan, Volume, Waypoint
 from uspace_risk.errors import InputError, OffMapError
 from uspace_risk.geo.blocks import Block, BlockGroup, grouped, shared_seconds
@@ -210,15 +210,37 @@ def from_the_ground(plan: Plan, path: FlightPath) -> Plan:
 
 def place(grid: Grid, lon: Floats, lat: Floats, field: str) -> tuple[Floats, Floats, Floats]:
     """Positions on the plane, with the direction of true north at each."""
-    nudge = np.where(lat > 89.9, -1e-4, 1e-4)
-    x, y = grid.project(np.concatenate([lon, lon]), np.concatenate([lat, lat + nudge]))
-    count = len(lon)
-    if not np.all(np.hypot(x, y) < REACH_M):
+    with_a_step = _with_a_step_north(np.array([lon, lat], np.float64))
+    x, y = grid.project(with_a_step[0], with_a_step[1])
+    north, is_within_reach = _north_at(x, y, with_a_step[1])
+    if not is_within_reach:
         swapped = np.all(np.abs(lon) <= 90) and np.all(np.hypot(*grid.project(lat, lon)) < REACH_M / 3)
         advice = "Latitude and longitude look swapped." if swapped else "Use a map that covers the flight."
         raise OffMapError(f"The {field} lies off the map, thousands of kilometres away. {advice}")
-    north = np.arctan2((y[count:] - y[:count]) * nudge, (x[count:] - x[:count]) * nudge)
-    return x[:count], y[:count], north
+    return x[: len(north)], y[: len(north)], north
+
+
+@compiled
+def _with_a_step_north(degrees: Floats) -> Floats:
+    """Rows of longitude and latitude: the places, and then each a little to its north, or south beside the pole."""
+    count = degrees.shape[1]
+    both = np.empty((2, 2 * count))
+    for n in range(count):
+        both[0, n] = both[0, count + n] = degrees[0, n]
+        both[1, n], both[1, count + n] = degrees[1, n], degrees[1, n] + (-1e-4 if degrees[1, n] > 89.9 else 1e-4)
+    return both
+
+
+@compiled
+def _north_at(x: Floats, y: Floats, lat: Floats) -> tuple[Floats, bool]:
+    """From those places and steps on the plane. With whether all of them are within its reach."""
+    count = len(x) // 2
+    north, is_within_reach = np.empty(count), True
+    for n in range(count):
+        sign = 1.0 if lat[count + n] > lat[n] else -1.0
+        north[n] = math.atan2(sign * (y[count + n] - y[n]), sign * (x[count + n] - x[n]))
+        is_within_reach &= math.hypot(x[n], y[n]) < REACH_M and math.hypot(x[count + n], y[count + n]) < REACH_M
+    return north, is_within_reach
 
 
 def _legs(plan: Plan, grid: Grid) -> tuple[Leg, ...]:
@@ -230,7 +252,7 @@ def _legs(plan: Plan, grid: Grid) -> tuple[Leg, ...]:
     stops = [(route[0].lon, route[0].lat, route[0].height_m, 0.0, 0.0, 0.0)]
     for a, b in pairwise(route):
         stops.append((a.lon, a.lat, a.height_m, a.hold_s, 0.0, a.speed_ms or 0.0))
-        length = WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
+        length = 0.0 if (a.lon, a.lat) == (b.lon, b.lat) else WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
         parts = max(1, math.ceil(length / _LONGEST_LEG_M))
         between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, parts - 1) if parts > 1 else []
         climb = b.height_m - a.height_m
@@ -239,8 +261,8 @@ def _legs(plan: Plan, grid: Grid) -> tuple[Leg, ...]:
             height = a.height_m + climb * part / parts
             stops.append((lon, lat, height, seconds / parts, length / parts, a.speed_ms or 0.0))
     stops.append((*stops[-1][:3], route[-1].hold_s, 0.0, route[-1].speed_ms or 0.0))
-    table = np.array(stops)
-    x, y, north = (column.tolist() for column in place(grid, table[:, 0], table[:, 1], "route"))
+    lons, lats, *_ = zip(*stops, strict=True)
+    x, y, north = (column.tolist() for column in place(grid, np.array(lons), np.array(lats), "route"))
     legs, clock = [], 0.0
     for i, (before, (_, _, height, seconds, length, speed)) in enumerate(pairwise(stops)):
         if seconds > 0:

@@ -65,8 +65,6 @@ def flyaway(
 def _on_lattice(x: Floats, y: Floats, seconds: Floats) -> tuple[Floats, Ints, Floats, Floats, float]:
     """The corners in use; each point's four corners and its shares of them; each corner's share of time; all time."""
     (west, east), (south, north) = least_and_most(x), least_and_most(y)
-    if not math.isfinite(west + south):
-        raise ArithmeticError("the flight has a place that is not a number")
     left, bottom = math.floor(west / _LATTICE_M), math.floor(south / _LATTICE_M)
     index = np.zeros((int(north / _LATTICE_M - bottom) + 2, int(east / _LATTICE_M - left) + 2), np.int32)
     corner_of, shares = np.empty((len(x), 4), np.int64), np.empty((len(x), 4))

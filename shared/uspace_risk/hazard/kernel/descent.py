@@ -45,32 +45,53 @@ def fall(height_m: float, forward_ms: float, sink_ms: float, terminal_ms: float)
 
     Returns the distance, the time, and the forward and sink speeds at impact.
     """
+    distance, time, forward, sink, _ = falls_at(np.full(1, float(forward_ms)), height_m, sink_ms, terminal_ms)[0]
+    return distance, time, forward, sink
+
+
+@compiled
+def falls_at(forward_ms: Floats, height_m: float, sink_ms: float, terminal_ms: float) -> Floats:
+    """The same for several forward speeds, a row for each. The fifth column is the height that was left.
+
+    A step must wait for the last one's square roots. Taking the falls' steps in turn lets the processor overlap them.
+    """
     g, k = GRAVITY_MS2, GRAVITY_MS2 / terminal_ms**2
-    left, distance, time, u, w = height_m, 0.0, 0.0, forward_ms, sink_ms
+    falls = np.zeros((len(forward_ms), 5))
+    for i in range(len(falls)):
+        falls[i, 2], falls[i, 3], falls[i, 4] = forward_ms[i], sink_ms, height_m
     for _ in range(10_000):
-        if abs(left) < 1e-3:
+        all_down = True
+        for i in range(len(falls)):
+            u, w, left = falls[i, 2], falls[i, 3], falls[i, 4]
+            if abs(left) < 1e-3:
+                continue
+            drag = k * math.sqrt(u * u + w * w)
+            if abs(u) + abs(w - terminal_ms) < 1e-3 * terminal_ms:
+                falls[i, 0] += u / drag
+                falls[i, 1] += left / terminal_ms
+                falls[i, 2], falls[i, 3], falls[i, 4] = 0.0, terminal_ms, 0.0
+                continue
+            all_down = False
+            # The time to the ground at the present acceleration, if that is the shorter step.
+            root = math.sqrt(max(0.0, w * w + 2 * max(0.0, g - drag * w) * left))
+            dt = min(0.15 / max(drag, g / terminal_ms), 2 * left / max(w + root, 1e-9))
+            du1, dw1 = -drag * u, g - drag * w
+            u2, w2 = u + dt / 2 * du1, w + dt / 2 * dw1
+            drag = k * math.sqrt(u2 * u2 + w2 * w2)
+            du2, dw2 = -drag * u2, g - drag * w2
+            u3, w3 = u + dt / 2 * du2, w + dt / 2 * dw2
+            drag = k * math.sqrt(u3 * u3 + w3 * w3)
+            du3, dw3 = -drag * u3, g - drag * w3
+            u4, w4 = u + dt * du3, w + dt * dw3
+            drag = k * math.sqrt(u4 * u4 + w4 * w4)
+            falls[i, 0] += dt / 6 * (u + 2 * u2 + 2 * u3 + u4)
+            falls[i, 1] += dt
+            falls[i, 2] = u + dt / 6 * (du1 + 2 * du2 + 2 * du3 - drag * u4)
+            falls[i, 3] = w + dt / 6 * (dw1 + 2 * dw2 + 2 * dw3 + g - drag * w4)
+            falls[i, 4] = left - dt / 6 * (w + 2 * w2 + 2 * w3 + w4)
+        if all_down:
             break
-        drag = k * math.sqrt(u * u + w * w)
-        if abs(u) + abs(w - terminal_ms) < 1e-3 * terminal_ms:
-            return distance + u / drag, time + left / terminal_ms, 0.0, terminal_ms
-        # The time to the ground at the present acceleration, if that is the shorter step.
-        root = math.sqrt(max(0.0, w * w + 2 * max(0.0, g - drag * w) * left))
-        dt = min(0.15 / max(drag, g / terminal_ms), 2 * left / max(w + root, 1e-9))
-        du1, dw1 = -drag * u, g - drag * w
-        u2, w2 = u + dt / 2 * du1, w + dt / 2 * dw1
-        drag = k * math.sqrt(u2 * u2 + w2 * w2)
-        du2, dw2 = -drag * u2, g - drag * w2
-        u3, w3 = u + dt / 2 * du2, w + dt / 2 * dw2
-        drag = k * math.sqrt(u3 * u3 + w3 * w3)
-        du3, dw3 = -drag * u3, g - drag * w3
-        u4, w4 = u + dt * du3, w + dt * dw3
-        drag = k * math.sqrt(u4 * u4 + w4 * w4)
-        distance += dt / 6 * (u + 2 * u2 + 2 * u3 + u4)
-        left -= dt / 6 * (w + 2 * w2 + 2 * w3 + w4)
-        u += dt / 6 * (du1 + 2 * du2 + 2 * du3 - drag * u4)
-        w += dt / 6 * (dw1 + 2 * dw2 + 2 * dw3 + g - drag * w4)
-        time += dt
-    return distance, time, u, w
+    return falls
 
 
 @compiled
@@ -95,7 +116,7 @@ def impacts(
     each = headings.shape[1] * winds.shape[1] * towards.shape[1]
     out = np.empty((5, descents * each))
     airspeeds = _airspeed_nodes(motion[0], variables[WIND_SPEED], motion[2], len(shear) > 0)
-    falls = np.empty((len(airspeeds), 4))
+    falls = np.empty((0, 5))
     typical_airspeed = math.hypot(motion[0], variables[WIND_SPEED, 0])
     outer_turn = inner_turn = turn = int(np.int64(0))  # a literal would have the callees compiled twice
     for h in range(heights.shape[1]):
@@ -110,8 +131,7 @@ def impacts(
                     if kind != GLIDE:
                         sink = terminal_speed_ms(body[0], ratio_or_coefficient[VALUE], speed_or_area[VALUE])
                     if kind == BALLISTIC:
-                        for i in range(len(airspeeds)):
-                            falls[i] = fall(height, airspeeds[i], -motion[1], sink)
+                        falls = falls_at(airspeeds, height, -motion[1], sink)
                     weight = (
                         heights[0, h, WEIGHT] * ratio_or_coefficient[WEIGHT] * speed_or_area[WEIGHT] * delay[WEIGHT]
                     )

@@ -126,24 +126,27 @@ _cached = lru_cache(maxsize=256)(ImpactKernel)
 def descent_arrays(descent: Descent, state: FlightState) -> tuple[Floats, Floats, Floats, Floats]:
     """The variables, motion, body and shear that `impacts` takes."""
     heading_matters = state.any_heading and (state.speed_ms > 0 or descent.kind == GLIDE)
-    variables = np.array(
-        [
-            uniform(state.first_height_m, state.last_height_m),
-            positive_normal(*descent.drag_coefficient),
-            positive_normal(*descent.drag_area_m2),
-            positive_normal(*descent.glide_ratio),
-            positive_normal(*descent.glide_speed_ms),
-            positive_normal(*descent.parachute_delay_s),
-            ANY_ANGLE if heading_matters else fixed(0.0),
-            state.wind_speed,
-            state.wind_to,
-        ]
-    )
+    of_the_descent, body = _inputs_of(descent)
+    heights, heading = uniform(state.first_height_m, state.last_height_m), ANY_ANGLE if heading_matters else fixed(0.0)
+    variables = np.array((*heights, *of_the_descent, *heading, *state.wind_speed, *state.wind_to)).reshape(-1, 4)
     climb_ms = state.climb_ms if descent.kind == BALLISTIC else 0.0
     motion = np.array([state.speed_ms, climb_ms, _AIRSPEED_STEP_MS[state.rough]])
+    return variables, motion, body, np.array(state.shear, np.float64).reshape(-1, 3)
+
+
+@lru_cache(maxsize=256)
+def _inputs_of(descent: Descent) -> tuple[tuple[float, ...], Floats]:
+    """Its rows of the variables, end to end, and the body."""
+    spreads = (
+        descent.drag_coefficient,
+        descent.drag_area_m2,
+        descent.glide_ratio,
+        descent.glide_speed_ms,
+        descent.parachute_delay_s,
+    )
     harm = descent.critical_area_m2, descent.fatality_probability, descent.curve, descent.shelter, descent.steep_area_m2
     body = np.array([descent.mass_kg, descent.dimension_m, *harm], np.float64)
-    return variables, motion, body, np.array(state.shear, np.float64).reshape(-1, 3)
+    return tuple(number for spread in spreads for number in positive_normal(*spread)), body
 
 
 def _impacts_in(descent: Descent, state: FlightState) -> tuple[Floats, float, list[float]]:
@@ -151,8 +154,9 @@ def _impacts_in(descent: Descent, state: FlightState) -> tuple[Floats, float, li
     if descent.kind == AROUND:
         harm_m2 = descent.critical_area_m2 * descent.fatality_probability
         return np.array([[0.0], [0.0], [harm_m2]]), harm_m2, [0.0] * 8
-    # Only level flight comes again and again with nothing changed but the track.
-    if state.at_a_point or state.first_height_m != state.last_height_m or state.wind_to[1] < _LEAST_SHARED_SD:
+    # Only level flight comes again and again with nothing changed but the track. A rough kernel has no nodes to spare.
+    is_level = state.first_height_m == state.last_height_m and not state.at_a_point
+    if not is_level or state.rough or state.wind_to[1] < _LEAST_SHARED_SD:
         nodes, shape = _integrate(descent, state)
         return nodes[: HARM + 1].copy(), float(nodes[HARM].sum()), shape.tolist()
     wind_to, beyond_sd, side = nearest_step(state.wind_to, may_mirror=not state.shear)

@@ -55,12 +55,14 @@ def area_sums(nodes: Floats, angle: float, scatter_m: float, rough: bool) -> Sum
 
 @compiled
 def least_and_most(values: Floats) -> Range:
-    """The least and the greatest, in one pass. Both are NaN unless all are finite."""
+    """The least and the greatest, in one pass. Compiled code indexes by them, so all must be finite."""
     low = high = values[0]
     total = 0.0
     for n in range(len(values)):
         low, high, total = min(low, values[n]), max(high, values[n]), total + values[n]
-    return (low, high) if math.isfinite(total) else (math.nan, math.nan)
+    if not math.isfinite(total):
+        raise ArithmeticError("the risk model gave a place that is not a number")
+    return low, high
 
 
 @compiled
@@ -151,8 +153,6 @@ def _smoothed(
     Rows have room for their blur and lie end to end, so that each axis is blurred in a few long loops.
     """
     (x, east), (y, north) = range_x, range_y
-    if not math.isfinite(east - x + north - y):
-        raise ArithmeticError("the risk model gave a place that is not a number")
     taps_x, taps_y = _gaussian(sd_x), _gaussian(sd_y)
     rows, columns = int((east - x) / step_x) + 3, int((north - y) / step_y) + 3 + len(taps_y) + 1
     size, margin = rows * columns, _TAPS_AT_ONCE - 1

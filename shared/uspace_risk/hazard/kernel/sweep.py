@@ -10,6 +10,7 @@ S is a table of summed_tables.py, [steps of x, steps of y]. The footprint is key
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uspace_risk.arrays import Floats, Ints, Singles, compiled
 from uspace_risk.geo.grid import Window
@@ -21,6 +22,7 @@ from uspace_risk.hazard.kernel.summed_tables import SummedTable
 Line = tuple[float, float, float, float]  # x0, y0, x1, y1
 
 _NEGLIGIBLE = 1e-7  # of a sweep's highest cell
+_ROUND_OFF_M = 1e-6
 _CELLS = PATCH * PATCH
 
 
@@ -68,6 +70,7 @@ def _swept_footprint(
     """
     cos, sin = math.cos(angle), math.sin(angle)
     length, aside = (x1 - x0) * cos + (y1 - y0) * sin, (y1 - y0) * cos - (x1 - x0) * sin
+    aside = aside if abs(aside) > _ROUND_OFF_M else 0.0
     if length < step_s:
         x0, y0 = (x0 + x1 - step_s * cos) / 2, (y0 + y1 - step_s * sin) / 2
         length, aside = step_s, 0.0
@@ -88,7 +91,7 @@ def _swept_footprint(
     for k in range(_CELLS):
         dx, dy = float(k % PATCH * cell), float(k // PATCH * cell)
         cell_s[k], cell_t[k] = (dx * cos + dy * sin) / step_s, (dy * cos - dx * sin) / step_t
-    totals = sums[-1]
+    totals, steps = sums[-1], np.empty(_CELLS, np.int32)
     floor = np.float32(_NEGLIGIBLE * totals.max() * min(1.0, run / last_s))
     count, laid = 0, 0.0
     for py in range(math.floor((mid_y - half_y) / size), math.floor((mid_y + half_y) / size) + 1):
@@ -100,10 +103,12 @@ def _swept_footprint(
             dx, dy = px * size + cell / 2 - x0, py * size + cell / 2 - y0
             s, t = (dx * cos + dy * sin - first_s) / step_s, (dy * cos - dx * sin - first_t) / step_t
             patch = values[count]
-            if drift == 0 and along + slack < half_s - last_s * step_s:
-                _between_the_ends(patch, totals, t, cell_t)
+            if drift != 0 or run < last_s:
+                _cell_by_cell(patch, sums, s, t, cell_s, cell_t, run, drift, centre)
             else:
-                _near_an_end(patch, sums, s, t, cell_s, cell_t, run, drift, centre)
+                _under_the_whole_kernel(patch, totals, t, cell_t, steps)
+                if along + slack >= half_s - last_s * step_s:
+                    _trim_to_the_ends(patch, sums, s, t, cell_s, cell_t, run)
             in_patch = 0.0
             for k in range(len(patch)):
                 patch[k] = patch[k] if patch[k] > floor else np.float32(0)
@@ -119,9 +124,11 @@ def _swept_footprint(
 
 
 @compiled
-def _between_the_ends(patch: Singles, totals: Singles, first_t: float, cell_t: Singles) -> None:
-    """The whole kernel passes these cells. Its first and last totals are zero, and so serve for all beyond them."""
-    last_t, steps = np.float32(len(totals) - 1), np.empty(_CELLS, np.int32)
+def _under_the_whole_kernel(
+    patch: Singles, totals: Singles, first_t: float, cell_t: Singles, steps: NDArray[np.int32]
+) -> None:
+    """The first and last totals are zero, and so serve for all beyond them. `steps` is room to work in."""
+    last_t = np.float32(len(totals) - 1)
     for n in range(len(patch)):
         t = min(last_t, max(np.float32(0), np.float32(first_t) + cell_t[n]))
         steps[n] = min(np.int32(t), np.int32(len(totals) - 2))
@@ -132,7 +139,23 @@ def _between_the_ends(patch: Singles, totals: Singles, first_t: float, cell_t: S
 
 
 @compiled
-def _near_an_end(
+def _trim_to_the_ends(
+    patch: Singles, sums: Singles, first_s: float, first_t: float, cell_s: Singles, cell_t: Singles, run: float
+) -> None:
+    """For a line that is longer than the kernel, so that no cell is within reach of both ends."""
+    last_s, last_t = len(sums) - 1.0, sums.shape[1] - 1.0
+    for n in range(len(patch)):
+        s, t = first_s + cell_s[n], first_t + cell_t[n]
+        if s <= 0 or s >= run + last_s:
+            patch[n] = 0
+        elif (s < last_s or s > run) and 0 < t < last_t:
+            k = int(t)
+            part = _read(sums, s if s < last_s else s - run, k, t - k)
+            patch[n] = part if s < last_s else _read(sums, last_s, k, t - k) - part
+
+
+@compiled
+def _cell_by_cell(
     patch: Singles,
     sums: Singles,
     first_s: float,
