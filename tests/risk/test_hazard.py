@@ -85,8 +85,8 @@ def test_the_maps_cell_size_does_not_matter_over_uniform_people():
 def test_threads_give_the_same_bits():
     flights, region = [plan((0, 0), (900, 90 * n), aircraft=FOUR_MODES) for n in range(12)], even()
     alone = [model_flight(flight, region).booking.footprint.to_bytes() for flight in flights]
-    impact_kernel._cached.cache_clear()
-    impact_kernel._at_a_step.cache_clear()
+    for cache in (impact_kernel._kernels, impact_kernel._passing_kernels, impact_kernel._shared_impacts):
+        cache.clear()
     with ThreadPoolExecutor(4) as threads:
         assert (
             list(threads.map(lambda flight: model_flight(flight, region).booking.footprint.to_bytes(), flights))

@@ -127,8 +127,9 @@ def test_neither_the_order_of_flights_nor_what_the_caches_hold_changes_a_bit():
     plans = [plan((0, 0, 0), (0, 0), end, (*end, 20)) for end in ends]
 
     def bits(one, afresh):
-        for cache in (kernels._cached, kernels._at_a_step, columns.column_of) if afresh else ():
-            cache.cache_clear()
+        caches = kernels._kernels, kernels._passing_kernels, kernels._shared_impacts, columns._columns
+        for cache in caches if afresh else ():
+            cache.clear()
         hazard = model_flight(one, region).hazard
         return hazard.footprint.to_bytes(), hazard.profile.rate_per_hour.tobytes(), hazard.expected_fatalities
 
@@ -210,9 +211,10 @@ def test_a_patch_that_cannot_be_made_leaves_the_cache_whole():
     assert pool[slots, 0].tolist() == [6, -6, -12]
 
 
-def test_a_sized_cache_keeps_what_was_used_last_within_its_bytes():
-    made = []
-    cache = SizedCache(lambda size: made.append(size) or np.zeros(size, np.uint8), most_bytes=100)
+def test_a_sized_cache_keeps_what_was_used_last_within_its_capacity():
+    cache, made = SizedCache(capacity=100), []
     for size in (40, 50, 40, 30, 40, 50, 500, 500):
-        assert len(cache(size)) == size and cache.nbytes <= 100
+        if cache.get(size) is None:
+            made.append(size)
+            cache.put(size, "value", size)
     assert made == [40, 50, 30, 50, 500, 500]

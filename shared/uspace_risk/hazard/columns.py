@@ -68,7 +68,16 @@ class Column:
         return np.concatenate(found) if len(found) > 1 else found[0]
 
 
-column_of = SizedCache(Column, _KEPT_BYTES)
+_columns: SizedCache[Column] = SizedCache(_KEPT_BYTES)
+
+
+def column_of(descent: Descent, state: FlightState, angle: float) -> Column:
+    """The angle is that of the state's frame on the plane."""
+    key = descent, state, round(angle, 3)
+    if (column := _columns.get(key)) is None:
+        column = Column(*key)
+        _columns.put(key, column, column.nbytes)
+    return column
 
 
 def probe_step_m(height_m: float) -> float:

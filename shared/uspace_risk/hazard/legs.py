@@ -110,7 +110,7 @@ def _swept(
 def _in_a_column(
     leg: Leg, descent: Descent, state: FlightState, angle: float, failures: float, ground: Ground
 ) -> LegHazard:
-    column, patches, mean_harm_m2 = column_of(descent, state, round(angle, 3)), [], 0.0
+    column, patches, mean_harm_m2 = column_of(descent, state, angle), [], 0.0
     for table, level, harm_m2, first, last in column.layers:
         (x0, y0, _), (x1, y1, _) = leg.at(first), leg.at(last)
         patches.append(swept_footprint(table, level, angle, (x0, y0, x1, y1), failures * harm_m2 * (last - first)))

@@ -46,7 +46,8 @@ _NODES_AT_A_POINT = 400_000
 _NODES_ROUGH = (250, 1_500, 20_000)  # one step up for a wide spread, and one for a point
 _AIRSPEED_STEP_MS = (1.5, 4.5)  # and for a rough kernel
 _NODES_KEPT = 20_000
-_STEPS_KEPT_BYTES = 64 * 2**20
+_NODES_QUICKLY_SMOOTHED = 5_000
+_SHARED_BYTES = 64 * 2**20
 _LEAST_SHARED_SD = math.radians(1)  # a steadier wind has so many steps that few tracks would share one
 # A kernel goes to a coarser level once it is this many of that level's cells across.
 _CELLS_ACROSS, _CELLS_ACROSS_GLIDE, _CELLS_ACROSS_LONG_FLIGHT = 120, 50, 12
@@ -73,8 +74,18 @@ class FlightState(NamedTuple):
 _ANYHOW = FlightState(0.0, 0.0, 0.0, 0.0, fixed(0.0), fixed(0.0))
 
 
+_kernels: SizedCache["ImpactKernel"] = SizedCache(256)
+# Kernels that are quickly made again. Their memory is reused while the processor still holds it, which saves more.
+_passing_kernels: SizedCache["ImpactKernel"] = SizedCache(4)
+_shared_impacts: SizedCache[tuple[Singles, list[float]]] = SizedCache(_SHARED_BYTES)
+
+
 def impact_kernel(descent: Descent, state: FlightState) -> "ImpactKernel":
-    return _cached(descent, _ANYHOW._replace(long_flight=state.long_flight) if descent.kind == AROUND else state)
+    key = descent, _ANYHOW._replace(long_flight=state.long_flight) if descent.kind == AROUND else state
+    if (kernel := _kernels.get(key) or _passing_kernels.get(key)) is None:
+        kernel = ImpactKernel(*key)
+        (_passing_kernels if kernel.is_quickly_made else _kernels).put(key, kernel)
+    return kernel
 
 
 class ImpactKernel:
@@ -85,6 +96,7 @@ class ImpactKernel:
         nodes, harm_m2, (x0, y0, x1, y1, blur_x, blur_y, drift_x, drift_y) = _impacts_in(descent, state)
         self.harm_m2 = harm_m2
         """The mean of critical area × lethality."""
+        self.is_quickly_made = _shares_impacts(state) and nodes.shape[1] <= _NODES_QUICKLY_SMOOTHED
         span_x, span_y = x1 - x0, y1 - y0
         self.extent = (x0, x1), (y0, y1)
         """Of the impacts along each axis, before their scatter."""
@@ -120,9 +132,6 @@ class ImpactKernel:
         return last[1]
 
 
-_cached = lru_cache(maxsize=256)(ImpactKernel)
-
-
 def descent_arrays(descent: Descent, state: FlightState) -> tuple[Floats, Floats, Floats, Floats]:
     """The variables, motion, body and shear that `impacts` takes."""
     heading_matters = state.any_heading and (state.speed_ms > 0 or descent.kind == GLIDE)
@@ -154,9 +163,7 @@ def _impacts_in(descent: Descent, state: FlightState) -> tuple[Floats, float, li
     if descent.kind == AROUND:
         harm_m2 = descent.critical_area_m2 * descent.fatality_probability
         return np.array([[0.0], [0.0], [harm_m2]]), harm_m2, [0.0] * 8
-    # Only level flight comes again and again with nothing changed but the track. A rough kernel has no nodes to spare.
-    is_level = state.first_height_m == state.last_height_m and not state.at_a_point
-    if not is_level or state.rough or state.wind_to[1] < _LEAST_SHARED_SD:
+    if not _shares_impacts(state):
         nodes, shape = _integrate(descent, state)
         return nodes[: HARM + 1].copy(), float(nodes[HARM].sum()), shape.tolist()
     wind_to, beyond_sd, side = nearest_step(state.wind_to, may_mirror=not state.shear)
@@ -165,21 +172,18 @@ def _impacts_in(descent: Descent, state: FlightState) -> tuple[Floats, float, li
     return nodes, harm_m2, [x0, y0, x1, y1, *rest] if side > 0 else [x0, -y1, x1, -y0, *rest]
 
 
-class _SharedImpacts(NamedTuple):
-    nodes: Singles
-    shape: list[float]
-
-    @property
-    def nbytes(self) -> int:
-        return self.nodes.nbytes
+def _shares_impacts(state: FlightState) -> bool:
+    """Only level flight comes again with nothing changed but the track. A rough kernel has no nodes to spare."""
+    is_level = state.first_height_m == state.last_height_m and not state.at_a_point
+    return is_level and not state.rough and state.wind_to[1] >= _LEAST_SHARED_SD
 
 
-def _shared_impacts(descent: Descent, state: FlightState) -> _SharedImpacts:
-    nodes, shape = _integrate(descent, state)
-    return _SharedImpacts(nodes[:FROM_HEIGHT].astype(np.float32), shape.tolist())
-
-
-_at_a_step = SizedCache(_shared_impacts, _STEPS_KEPT_BYTES)
+def _at_a_step(descent: Descent, state: FlightState) -> tuple[Singles, list[float]]:
+    if (found := _shared_impacts.get((descent, state))) is None:
+        nodes, shape = _integrate(descent, state)
+        found = nodes[:FROM_HEIGHT].astype(np.float32), shape.tolist()
+        _shared_impacts.put((descent, state), found, found[0].nbytes)
+    return found
 
 
 def _integrate(descent: Descent, state: FlightState) -> tuple[Floats, Floats]:

@@ -1,42 +1,38 @@
-"""A cache for arrays whose sizes differ a thousandfold, so that a count of them would bound nothing."""
+"""A cache for values whose sizes differ a thousandfold, so that a count of them would bound nothing."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from threading import Lock
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
-
-class HasBytes(Protocol):
-    @property
-    def nbytes(self) -> int: ...
-
-
-Value = TypeVar("Value", bound=HasBytes)
+Value = TypeVar("Value")
 
 
 class SizedCache(Generic[Value]):
-    """A pure function's results. Those used longest ago make room."""
+    """The values that were used longest ago make room. A key must always stand for the same value."""
 
-    def __init__(self, make: Callable[..., Value], most_bytes: int) -> None:
-        self._make, self._most_bytes = make, most_bytes
-        self._values: OrderedDict[Hashable, Value] = OrderedDict()
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self._used = capacity, 0
+        self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
         self._lock = Lock()
-        self.nbytes = 0
 
-    def __call__(self, *key: Hashable) -> Value:
+    def get(self, key: Hashable) -> Value | None:
         with self._lock:
-            if (value := self._values.get(key)) is not None:
-                self._values.move_to_end(key)
-                return value
-        value = self._make(*key)
-        with self._lock:
-            if self._values.setdefault(key, value) is value:
-                self.nbytes += value.nbytes
-            while self.nbytes > self._most_bytes:
-                self.nbytes -= self._values.popitem(last=False)[1].nbytes
-        return value
+            if (entry := self._entries.get(key)) is None:
+                return None
+            self._entries.move_to_end(key)
+            return entry[0]
 
-    def cache_clear(self) -> None:
+    def put(self, key: Hashable, value: Value, size: int = 1) -> None:
+        entry = value, size
         with self._lock:
-            self._values.clear()
-            self.nbytes = 0
+            if self._entries.setdefault(key, entry) is entry:
+                self._used += size
+            while self._used > self._capacity:
+                _, (_, freed) = self._entries.popitem(last=False)
+                self._used -= freed
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self._used = 0
