@@ -26,7 +26,7 @@ from uspace_risk.hazard.kernel.descent import falls_at
 from uspace_risk.hazard.kernel.impact_kernel import FlightState, ImpactKernel, impact_kernel
 from uspace_risk.hazard.kernel.quadrature import normal, positive_normal
 from uspace_risk.hazard.kernel.sized_cache import SizedCache
-from uspace_risk.hazard.kernel.summed_tables import along_track_sums, area_sums
+from uspace_risk.hazard.kernel.summed_tables import along_track_sums, area_sums, least_and_most, thinned
 from uspace_risk.hazard.kernel.sweep import fatalities_per_failure, swept_footprint
 from uspace_risk.hazard.legs import leg_hazard, state_on
 from uspace_risk.hazard.rate_profile import sampled_legs
@@ -74,7 +74,19 @@ def test_a_sweep_is_the_sum_of_its_impacts_normals_along_the_line(angle, length)
     assert np.abs(values - expected).max() < 0.015 * expected.max()
 
 
-@pytest.mark.parametrize("bad", [math.nan, math.inf])
+def test_thinning_leaves_the_centre_of_mass_of_each_box():
+    boxes = ((NODES[:2] - NODES[:2].min(axis=1, keepdims=True)) // [[9], [7]]).T @ [100, 1]
+    members = [NODES[:, boxes == box] for box in np.unique(boxes)]
+    expected = [(*np.average(one[:2], axis=1, weights=one[2]), one[2].sum()) for one in members]
+    assert np.array(sorted(thinned(NODES, 9.0, 7.0).T.tolist())) == pytest.approx(np.array(sorted(expected)))
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=100))
+def test_floats_that_are_compared_by_their_bits_keep_their_order(values):
+    assert least_and_most(np.array(values)) == (min(values), max(values))
+
+
+@pytest.mark.parametrize("bad", [math.nan, -math.nan, math.inf, -math.inf])
 def test_an_impact_at_no_place_makes_no_table(bad):
     nodes = NODES.copy()
     nodes[1, 7] = bad

@@ -55,14 +55,24 @@ def area_sums(nodes: Floats, angle: float, scatter_m: float, rough: bool) -> Sum
 
 @compiled
 def least_and_most(values: Floats) -> Range:
-    """The least and the greatest, in one pass. Compiled code indexes by them, so all must be finite."""
-    low = high = values[0]
-    total = 0.0
+    """Compiled code indexes by these, so all values must be finite.
+
+    They are compared as integers, since a search among floats does not vectorise. NaN then lies beyond infinity.
+    """
+    low = high = _in_order(np.float64(values[0]).view(np.int64))
     for n in range(len(values)):
-        low, high, total = min(low, values[n]), max(high, values[n]), total + values[n]
-    if not math.isfinite(total):
+        bits = _in_order(np.float64(values[n]).view(np.int64))
+        low, high = min(low, bits), max(high, bits)
+    least, most = float(np.int64(_in_order(low)).view(np.float64)), float(np.int64(_in_order(high)).view(np.float64))
+    if not (math.isfinite(least) and math.isfinite(most)):
         raise ArithmeticError("the risk model gave a place that is not a number")
-    return low, high
+    return least, most
+
+
+@compiled
+def _in_order(bits: np.int64) -> np.int64:
+    """A float's bits as an integer that sorts as the float does, and back again."""
+    return bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)
 
 
 @compiled
