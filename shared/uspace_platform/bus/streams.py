@@ -11,6 +11,7 @@ from redis.asyncio import BlockingConnectionPool, Redis
 from redis.exceptions import RedisError, ResponseError
 
 from uspace_platform.bus.base import Message, Subscription
+from uspace_platform.bus.redis_commands import Command, RedisCommands
 from uspace_platform.errors import UnavailableError
 from uspace_platform.events.types import new_id
 
@@ -24,7 +25,7 @@ def _reaching_redis() -> Iterator[None]:
     try:
         yield
     except (RedisError, OSError) as error:
-        raise UnavailableError(f"Redis is unavailable: {error}") from error
+        raise UnavailableError(f"Redis is unavailable: {str(error) or 'it does not answer'}") from error
 
 
 class StreamBus:
@@ -33,6 +34,7 @@ class StreamBus:
             url, max_connections=100, timeout=10, protocol=2, socket_timeout=10, socket_connect_timeout=3
         )
         self._redis: Any = Redis.from_pool(pool)
+        self._commands = RedisCommands(url)
         self._prefix, self._lease_s = f"{namespace}.", lease_s
         self._trimmed: dict[str, float] = {}
 
@@ -45,10 +47,10 @@ class StreamBus:
                 if time.monotonic() - self._trimmed.get(topic, -_TRIM_EVERY_S) >= _TRIM_EVERY_S:
                     await self._trim(self._prefix + topic)
                     self._trimmed[topic] = time.monotonic()
-            pipeline = self._redis.pipeline(transaction=False)
-            for message in messages:
-                pipeline.xadd(self._prefix + message.topic, {"key": message.key, "body": message.body})
-            await pipeline.execute()
+            if messages:
+                await self._commands.send(
+                    *(("XADD", self._prefix + m.topic, "*", "key", m.key, "body", m.body) for m in messages)
+                )
 
     async def await_group(self, topic: str, group: str) -> None:
         stream = self._prefix + topic
@@ -68,8 +70,8 @@ class StreamBus:
         with _reaching_redis():
             if group is None:
                 newest = [await self._redis.xrevrange(stream, count=1) for stream in streams]
-                return _Tail(self._redis, streams, [found[0][0] if found else b"0" for found in newest])
-            member = _Member(self._redis, streams, group, "only" if alone else new_id(), self._lease_s)
+                return _Tail(self._commands, streams, [found[0][0] if found else b"0" for found in newest])
+            member = _Member(self._redis, self._commands, streams, group, "only" if alone else new_id(), self._lease_s)
             await member.join()
             return member
 
@@ -78,6 +80,7 @@ class StreamBus:
             await self._redis.ping()
 
     async def close(self) -> None:
+        await self._commands.close()
         await self._redis.aclose()
 
     async def _trim(self, stream: str) -> None:
@@ -98,27 +101,33 @@ def _ordinal(entry_id: bytes) -> tuple[int, ...]:
     return tuple(map(int, entry_id.split(b"-")))
 
 
+def _reading(after: dict[bytes, bytes], most: int, wait_s: float | None) -> Command:
+    wait = () if wait_s is None else ("BLOCK", max(1, int(wait_s * 1000)))
+    return "COUNT", most, *wait, "STREAMS", *after, *after.values()
+
+
 def _messages(streams: dict[str, str], reply: Any) -> list[Message]:
+    """The server gives an entry's fields as a list of names and values, and none if the entry was deleted."""
     return [
-        Message(
-            streams[stream.decode()],
-            (fields or {}).get(b"key", b"").decode(errors="replace"),
-            (fields or {}).get(b"body", b""),
-            (stream, entry_id),
-        )
+        _message(streams, stream, entry_id, dict(zip(fields[::2], fields[1::2], strict=True)) if fields else None)
         for stream, entries in reply or ()
         for entry_id, fields in entries
     ]
 
 
+def _message(streams: dict[str, str], stream: bytes, entry_id: bytes, fields: dict[bytes, bytes] | None) -> Message:
+    key, body = (fields.get(b"key", b""), fields.get(b"body", b"")) if fields else (b"", b"")
+    return Message(streams[stream.decode()], key.decode(errors="replace"), body, (stream, entry_id))
+
+
 class _Tail:
-    def __init__(self, redis: Any, streams: dict[str, str], positions: list[bytes]) -> None:
-        self._redis, self._streams = redis, streams
+    def __init__(self, commands: RedisCommands, streams: dict[str, str], positions: list[bytes]) -> None:
+        self._commands, self._streams = commands, streams
         self._positions = {stream.encode(): at for stream, at in zip(streams, positions, strict=True)}
 
     async def fetch(self, most: int, wait_s: float) -> list[Message]:
         with _reaching_redis():
-            reply = await self._redis.xread(self._positions, count=most, block=max(1, int(wait_s * 1000)))
+            reply = await self._commands.send(("XREAD", *_reading(self._positions, most, wait_s)))
         messages = _messages(self._streams, reply)
         self._positions.update(message.position for message in messages)
         return messages
@@ -134,14 +143,11 @@ class _Tail:
 
 
 class _Member:
-    def __init__(self, redis: Any, streams: dict[str, str], group: str, name: str, lease_s: float) -> None:
-        self._redis, self._streams, self._group, self._name, self._lease_s = (
-            redis,
-            streams,
-            group,
-            name,
-            lease_s,
-        )
+    def __init__(
+        self, redis: Any, commands: RedisCommands, streams: dict[str, str], group: str, name: str, lease_s: float
+    ) -> None:
+        self._redis, self._commands, self._streams = redis, commands, streams
+        self._group, self._name, self._lease_s = group, name, lease_s
         self._next_claim = 0.0
         # Where to go on in what this name was given before, and never acknowledged. None once that is read.
         self._owed: dict[bytes, bytes] | None = None
@@ -169,9 +175,8 @@ class _Member:
                 raise
 
     async def _fetch(self, most: int, wait_s: float) -> list[Message]:
-        read = self._redis.xreadgroup
         if self._owed is not None:
-            if messages := _messages(self._streams, await read(self._group, self._name, self._owed, count=most)):
+            if messages := await self._read(self._owed, most):
                 self._owed.update(message.position for message in messages)
                 return messages
             self._owed = None
@@ -180,18 +185,22 @@ class _Member:
                 idle_ms = int(self._lease_s * 1000)
                 _, entries, *_ = await self._redis.xautoclaim(stream, self._group, self._name, idle_ms, count=most)
                 if entries:
-                    return _messages(self._streams, [(stream.encode(), entries)])
+                    return [_message(self._streams, stream.encode(), *entry) for entry in entries]
             self._next_claim = time.monotonic() + self._lease_s / 2
-        new = dict.fromkeys(self._streams, ">")
-        return _messages(self._streams, await read(self._group, self._name, new, most, max(1, int(wait_s * 1000))))
+        return await self._read({stream.encode(): b">" for stream in self._streams}, most, wait_s)
+
+    async def _read(self, after: dict[bytes, bytes], most: int, wait_s: float | None = None) -> list[Message]:
+        """It is never repeated unseen, since what a lost reply held is then owed."""
+        command = ("XREADGROUP", "GROUP", self._group, self._name, *_reading(after, most, wait_s))
+        return _messages(self._streams, await self._commands.send(command, repeatable=False))
 
     async def acknowledge(self, messages: Sequence[Message]) -> None:
         by_stream = defaultdict(list)
         for stream, entry_id in (message.position for message in messages):
             by_stream[stream].append(entry_id)
         with _reaching_redis():
-            for stream, ids in by_stream.items():
-                await self._redis.xack(stream, self._group, *ids)
+            if by_stream:
+                await self._commands.send(*(("XACK", stream, self._group, *ids) for stream, ids in by_stream.items()))
 
     async def lag(self) -> int:
         with _reaching_redis():
