@@ -29,6 +29,13 @@ RETRY_AFTER_S = (1, 5, 30, 120, 600, 1800, 3600, 7200, 21_600)
 GIVEN_UP_AFTER = timedelta(days=1)
 _LOOK_EVERY_S = 0.2
 _ROUND_S = 5.0
+_HOOKS = select(webhooks)
+_WITH_WORK = _HOOKS.where(
+    webhooks.c.busy_until < bindparam("now"),
+    select(deliveries.c.id)
+    .where(deliveries.c.webhook == webhooks.c.id, deliveries.c.due_at <= bindparam("now"))
+    .exists(),
+)
 _RECORD = deliveries.update().where(deliveries.c.id == bindparam("delivery"))
 
 
@@ -53,7 +60,7 @@ class Notifier:
 
     async def _fan_out(self, messages: list[Message]) -> None:
         runtime, ussps = self._runtime, self._runtime.settings.kafka_ussps
-        hooks = await runtime.read(lambda connection: connection.execute(select(webhooks)).all())
+        hooks = await runtime.read(lambda connection: connection.execute(_HOOKS).all())
         if not hooks and not ussps:
             return
         forwarded, rows = [], []
@@ -86,11 +93,10 @@ class Notifier:
         await runtime.publish(forwarded)
 
     async def _start_senders(self, client: httpx.AsyncClient) -> None:
-        now = time.time()
-        waiting = select(deliveries.c.id).where(deliveries.c.webhook == webhooks.c.id, deliveries.c.due_at <= now)
-        query = select(webhooks).where(webhooks.c.busy_until < now, waiting.exists())
         self._senders = {hook: task for hook, task in self._senders.items() if not task.done()}
-        for hook in await self._runtime.read(lambda connection: connection.execute(query).all()):
+        for hook in await self._runtime.read(
+            lambda connection: connection.execute(_WITH_WORK, {"now": time.time()}).all()
+        ):
             if hook.id not in self._senders:
                 self._senders[hook.id] = asyncio.create_task(self._send_round(client, hook))
 

@@ -5,15 +5,17 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Table, create_engine, event, make_url
+from sqlalchemy import Connection, Insert, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
+from uspace_platform.database.bulk import Rows, write_rows
 from uspace_platform.database.heartbeat import Heartbeat, milliseconds
 from uspace_platform.errors import UnavailableError
 from uspace_risk.errors import InputError
@@ -135,10 +137,23 @@ def inserting(connection: Connection, table: Table) -> sqlite.Insert | postgresq
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def insert_new(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
-    """Rows that are there already stay as they are."""
-    if rows:
-        connection.execute(inserting(connection, table).on_conflict_do_nothing(), rows)
+def insert_all(connection: Connection, table: Table, rows: Rows) -> None:
+    write_rows(connection, _insert(table), rows)
+
+
+def insert_new(connection: Connection, table: Table, rows: Rows) -> int:
+    """Rows that are there already stay as they are. Returns how many were not."""
+    return write_rows(connection, _insert_if_new(table, connection.dialect.name), rows)
+
+
+@cache
+def _insert(table: Table) -> Insert:
+    return table.insert()
+
+
+@cache
+def _insert_if_new(table: Table, dialect: str) -> Insert:
+    return (sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)).on_conflict_do_nothing()
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

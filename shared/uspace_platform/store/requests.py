@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, select
 
+from uspace_platform.database.bulk import write_rows
 from uspace_platform.database.tables import requests
 from uspace_platform.events.types import Request
 from uspace_platform.events.views import Outcome
@@ -39,5 +40,4 @@ def close(transaction: Transaction, outcomes: dict[str, Outcome | None]) -> None
         {"request": key, "done_at": transaction.now, "body": b"", "outcome": outcome and outcome.model_dump_json()}
         for key, outcome in outcomes.items()
     ]
-    if rows:
-        transaction.connection.execute(_CLOSE, rows)
+    write_rows(transaction.connection, _CLOSE, rows)

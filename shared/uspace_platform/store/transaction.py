@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam
 
 from uspace_platform.bus.base import Message
 from uspace_platform.database import tables
+from uspace_platform.database.engine import insert_all
 from uspace_platform.events.types import Event, new_id
 from uspace_platform.store import audit
 
@@ -27,18 +28,18 @@ class Transaction:
     connection: Connection
     source: str
     now: datetime
-    _events: list[Event] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     _audited: list[audit.AuditedAction] = field(default_factory=list)
 
     def emit(self, event: Event) -> None:
-        self._events.append(event)
+        self.events.append(event)
 
     def audit(self, actor: str, action: str, subject: str, **detail: Any) -> None:
         self._audited.append(audit.AuditedAction(actor, action, subject, detail))
 
     def finish(self, resend_after_s: float) -> list[Message]:
         """Write the outbox and the logs. Each message's position is its row in the outbox."""
-        messages = [Message(e.destination, e.key, e.encode(self.source, self.now), new_id()) for e in self._events]
+        messages = [Message(e.destination, e.key, e.encode(self.source, self.now), new_id()) for e in self.events]
         due = time.time() + resend_after_s
         if messages:
             rows = [
@@ -52,8 +53,8 @@ class Transaction:
                 }
                 for n, m in enumerate(messages)
             ]
-            self.connection.execute(tables.outbox.insert(), rows)
-        public = [(event, message) for event, message in zip(self._events, messages, strict=True) if event.public]
+            insert_all(self.connection, tables.outbox, rows)
+        public = [(event, message) for event, message in zip(self.events, messages, strict=True) if event.public]
         if public or self._audited:
             last = self.connection.execute(
                 _TAKE_NUMBERS, {"more_events": len(public), "more_audit": len(self._audited)}
@@ -68,7 +69,6 @@ class Transaction:
                 }
                 for n, (event, message) in enumerate(public, last.events - len(public) + 1)
             ]
-            if entries:
-                self.connection.execute(tables.event_log.insert(), entries)
+            insert_all(self.connection, tables.event_log, entries)
             audit.append(self.connection, self._audited, self.now, last.audit - len(self._audited) + 1, last.audit_hash)
         return messages

@@ -6,11 +6,11 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
-from uspace_platform.database.engine import insert_new
+from uspace_platform.database.engine import insert_all, insert_new
 from uspace_platform.database.tables import decisions, flights, requests
 from uspace_platform.events.types import FlightSubmitted, Purpose, Request, new_id
 from uspace_platform.events.views import Outcome
@@ -31,9 +31,19 @@ log = logging.getLogger(__name__)
 GRACE = timedelta(minutes=5)  # for clocks that disagree, and requests that are sent again
 HORIZON = timedelta(days=30)
 
-_BY_ID = select(*flights.c["key", "ussp", "id", "digest", "request", "revision"]).where(
-    flights.c.id.in_(bindparam("ids", expanding=True))
-)
+
+class _Holder(NamedTuple):
+    """The flight that has an id."""
+
+    key: str
+    ussp: str
+    id: str
+    digest: str
+    request: str
+    revision: int
+
+
+_BY_ID = select(*flights.c[_Holder._fields]).where(flights.c.id.in_(bindparam("ids", expanding=True)))
 
 
 @dataclass(frozen=True)
@@ -244,10 +254,11 @@ def _insert(
 ) -> tuple[dict[tuple[str, str | None], Any], list[dict[str, Any]]]:
     # In one order, so that two gateways with the same ids cannot deadlock.
     new = sorted((a.flight for a in arrivals if a.flight), key=lambda flight: (flight["ussp"], flight["id"]))
-    insert_new(transaction.connection, flights, new)
-    holders = _holders(transaction.connection, new) if new else {}
+    if insert_new(transaction.connection, flights, new) == len(new):
+        holders = {(row["ussp"], row["id"]): _Holder(*(row[name] for name in _Holder._fields)) for row in new}
+    else:
+        holders = _holders(transaction.connection, new)
     keys = {row.key for row in holders.values()}
     taken = [a.request for a in arrivals if a.flight is None or a.flight["key"] in keys]
-    if taken:
-        transaction.connection.execute(requests.insert(), taken)
+    insert_all(transaction.connection, requests, taken)
     return holders, taken
