@@ -69,9 +69,13 @@ class Storage:
             yield transaction
             messages = transaction.finish(_ORPHANED_AFTER_S)
         self.committed(messages)
+        self.happened(transaction.events)
 
     def committed(self, messages: list[Message]) -> None:
         """With no bus here, a running service finds these in the outbox and sends them."""
+
+    def happened(self, events: list[Event]) -> None:
+        """The same events as objects, for whoever waits for them in this process."""
 
     def close(self) -> None:
         self.regions.maps.close()
@@ -88,6 +92,8 @@ class Runtime(Storage):
         self.stopping = asyncio.Event()
         self.starting: list[Awaitable[object]] = []
         """What the process must wait for before it says that it is ready."""
+        self.listeners: list[Callable[[list[Event]], None]] = []
+        """Called in the event loop with what this process has committed, ahead of the bus."""
         self._loop = asyncio.get_running_loop()
         self._unsent: deque[Message] = deque()
         self._sent: list[str] = []
@@ -120,7 +126,8 @@ class Runtime(Storage):
     async def rest(self, seconds: float) -> bool:
         """Sleep. Returns False, at once, if the process is stopping."""
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self.stopping.wait(), seconds)
+            async with asyncio.timeout(seconds):
+                await self.stopping.wait()
         return not self.stopping.is_set()
 
     async def persistently(self, attempt: Callable[[], Awaitable[T]]) -> T:
@@ -173,13 +180,18 @@ class Runtime(Storage):
             self._unsent.extend(messages)
             self._loop.call_soon_threadsafe(self._wake.set)
 
+    def happened(self, events: list[Event]) -> None:
+        for listener in self.listeners if events else ():
+            self._loop.call_soon_threadsafe(listener, events)
+
     async def relay(self) -> None:
         """Send what this process commits, and what a process that died left in the outbox."""
         with contextlib.suppress(StoppingError):
             while not self.stopping.is_set():
                 await self.persistently(self.flush)
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._wake.wait(), 0.5)
+                    async with asyncio.timeout(0.5):
+                        await self._wake.wait()
                 self._wake.clear()
 
     async def flush(self) -> None:

@@ -11,7 +11,7 @@ from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from uspace_platform.bus.base import Message
 from uspace_platform.database.tables import requests
@@ -25,6 +25,12 @@ ON_THE_BUS = 32
 MAX_BACKLOG_BYTES = 64 * 2**20
 _SWEEP_S = 1.0
 _AT_ONCE = 500
+_OVERDUE = (
+    select(requests)
+    .where(requests.c.done_at.is_(None), requests.c.due_at < bindparam("now"))
+    .order_by(requests.c.due_at)
+    .limit(_AT_ONCE)
+)
 
 Lane = tuple[str, str]  # USSP and topic, so that a cancellation does not queue behind plans
 
@@ -77,6 +83,9 @@ class Dispatcher:
             self._waiters[key].discard(future)
             if not self._waiters[key]:
                 del self._waiters[key]
+
+    def expects(self, key: str) -> bool:
+        return key in self._held or key in self._waiters
 
     def completed(self, key: str, outcome: Outcome | None) -> None:
         for future in self._waiters.get(key, ()):
@@ -149,5 +158,4 @@ class Dispatcher:
 
 
 def _overdue(connection: Connection) -> list[dict[str, Any]]:
-    query = select(requests).where(requests.c.done_at.is_(None), requests.c.due_at < time.time())
-    return [row._asdict() for row in connection.execute(query.order_by(requests.c.due_at).limit(_AT_ONCE))]
+    return [row._asdict() for row in connection.execute(_OVERDUE, {"now": time.time()})]
