@@ -11,7 +11,8 @@ from uspace_platform.observability.metrics import STAGE_SECONDS, STATES
 from uspace_platform.runtime.consumer import Consumer
 from uspace_platform.runtime.wiring import Runtime
 from uspace_platform.runtime.workers import WorkerPool
-from uspace_services.monitor.track_store import TrackStore, due_at
+from uspace_services.monitor.due_flights import DueFlights
+from uspace_services.monitor.track_store import TrackStore
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,7 @@ class Monitor:
         # In a cluster the monitor has its process to itself already.
         apart = runtime.sole_process and runtime.settings.monitor_worker
         self._runtime, self._track_store = runtime, WorkerPool(runtime, int(apart), TrackStore)
+        self._due = DueFlights(runtime)
 
     async def run(self) -> None:
         consumer = Consumer(self._runtime, _GROUP, [Topic.TELEMETRY], self._handle, batch=128)
@@ -35,13 +37,14 @@ class Monitor:
 
     async def _handle(self, messages: list[Message]) -> None:
         with STAGE_SECONDS.labels("monitor").time():
-            STATES.inc(
-                await self._track_store.call(TrackStore.handle, [await self._runtime.body_of(one) for one in messages])
-            )
+            bodies = [await self._runtime.body_of(one) for one in messages]
+            taken = await self._track_store.call(TrackStore.handle, bodies)
+        STATES.inc(taken.states)
+        self._due.expect(taken.due_at)
 
     async def _tick(self) -> None:
         now = self._runtime.clock()
-        if due := await self._runtime.read(lambda connection: due_at(connection, now)):
+        if due := await self._due.at(now):
             with contextlib.suppress(TimeoutError):
                 # Telemetry that waits on the bus, as after a restart, is not lost telemetry.
                 await asyncio.wait_for(self._runtime.bus.await_group(Topic.TELEMETRY, _GROUP), _CATCH_UP_S)

@@ -17,6 +17,9 @@ class StoredModel(BaseModel):
 
     model_config = ConfigDict(ser_json_inf_nan="constants")  # a fix's unknown height
 
+    # Nothing is validated on assignment, and pydantic's way to do nothing is slow for a track's many changes.
+    __setattr__ = object.__setattr__
+
 
 class Finding(StoredModel):
     type: str

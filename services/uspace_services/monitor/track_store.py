@@ -1,18 +1,22 @@
 """Tracks in the record: read, brought forward, and saved with their states and alerts in one transaction.
 
-Nothing that changes is kept in memory, so any monitor can go on where another stopped.
+The record is the only truth, so any monitor can go on where another stopped. A track in memory is used again only
+while the record holds exactly what was saved of it.
 """
 
 import logging
+import math
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import bindparam, select
 
+from uspace_platform.database.bulk import write_rows
 from uspace_platform.database.engine import insert_new
 from uspace_platform.database.tables import flights, requests, telemetry, tracks
 from uspace_platform.errors import UnavailableError
@@ -24,7 +28,7 @@ from uspace_platform.events.types import (
     TelemetryReceived,
     decode,
 )
-from uspace_platform.events.views import IN_THE_AIR, LiveFlight
+from uspace_platform.events.views import LiveFlight
 from uspace_platform.runtime.wiring import Storage
 from uspace_platform.store.alerts import clear_alert, raise_alert
 from uspace_platform.store.audit import text_digest
@@ -41,24 +45,19 @@ from uspace_services.monitor.track import Track
 log = logging.getLogger(__name__)
 
 ABANDONED_AFTER_S = 1800.0  # of silence past the planned end
-_OBSERVERS_KEPT = 5000
+_FLIGHTS_KEPT = 10_000
 _TRACKS = (
     select(flights.c.key, flights.c.reported_wind, tracks.c.version, tracks.c.memory, tracks.c.ended_at)
     .outerjoin(tracks, tracks.c.flight == flights.c.key)
     .where(flights.c.key.in_(bindparam("keys", expanding=True)))
 )
 _SAVE = tracks.update().where(tracks.c.flight == bindparam("key"), tracks.c.version == bindparam("read_at"))
-_UNTRACKED = (
-    select(flights.c.key)
-    .where(flights.c.state.in_(IN_THE_AIR), ~select(tracks.c.flight).where(tracks.c.flight == flights.c.key).exists())
-    .limit(100)
-)
-_OVERDUE = (
-    select(tracks.c.flight)
-    .where(tracks.c.ended_at.is_(None), tracks.c.due_at <= bindparam("now"))
-    .order_by(tracks.c.due_at)
-    .limit(1000)
-)
+
+
+class Taken(NamedTuple):
+    states: int
+    due_at: float
+    """When the first of their tracks must be looked at."""
 
 
 @dataclass
@@ -76,6 +75,7 @@ class _LoadedTrack:
         return max(self.observer.end, self.track.heard_at) + ABANDONED_AFTER_S
 
     def row(self) -> dict[str, Any]:
+        """For `_SAVE`."""
         track, about = self.track, self.observer.about
         live = LiveFlight(
             id=about["flight_id"],
@@ -88,48 +88,52 @@ class _LoadedTrack:
         )
         due_at = min(track.due_at(self.region.policy.telemetry_lost_after_s, self.observer.start), self.abandoned_at)
         return {
+            "key": self.key,
+            "read_at": self.version,
+            "version": self.version + 1,
             "memory": track.model_dump_json(),
             "live": live.model_dump_json(),
             "due_at": due_at,
             "ended_at": self.ended_at,
         }
 
-
-def due_at(connection: Connection, now: datetime) -> list[str]:
-    """The flights that have just been activated, or whose time to be looked at has come."""
-    return [*connection.scalars(_UNTRACKED), *connection.scalars(_OVERDUE, {"now": now.timestamp()})]
+    def first_row(self, row: dict[str, Any]) -> dict[str, Any]:
+        """To insert. `row` then changes it, unless another monitor's came first."""
+        about = self.observer.about
+        own = {name: row[name] for name in ("memory", "live", "due_at", "ended_at")}
+        return own | {"flight": self.key, "version": 0, "region": about["region"], "ussp": about["ussp"]}
 
 
 class TrackStore:
     def __init__(self, storage: Storage) -> None:
         self._storage, self._lock = storage, threading.Lock()
         self._observers: OrderedDict[str, FlightObserver] = OrderedDict()
+        self._saved: dict[str, tuple[str, Track]] = {}
+        """Tracks with their stored text. One is taken out while it is changed, and put back once that has committed."""
 
-    def handle(self, bodies: list[tuple[CloudEvent, bytes]]) -> int:
-        """Returns the number of states taken."""
+    def handle(self, bodies: list[tuple[CloudEvent, bytes]]) -> Taken:
         events = [decode(*body) for body in bodies]
         if strange := [event for event in events if not isinstance(event, TelemetryReceived | EndRequested)]:
             raise ValueError(f"the monitor does not take {strange[0].name}")
         states = [event for event in events if isinstance(event, TelemetryReceived)]
-        taken = self._take(states) if states else 0
+        taken = self._take(states) if states else Taken(0, math.inf)
         for event in events:
             if isinstance(event, EndRequested):
                 self._end(event)
         return taken
 
-    def _take(self, events: list[TelemetryReceived]) -> int:
+    def _take(self, events: list[TelemetryReceived]) -> Taken:
         with self._lock:
             loaded = self._load({key for event in events for key in event.states})
             for event in events:
+                received_at = event.received_at.timestamp()
                 for key, states in event.states.items():
                     one = loaded[key]
-                    received_at = event.received_at.timestamp()
                     for state in sorted(states, key=lambda state: state.time) if one.ended_at is None else ():
                         if observation := one.observer.observe(state, one.track, one.region, received_at):
                             one.states.append(vars(observation) | {"flight": key})
-            with self._storage.transaction("monitor") as transaction:
-                self._save(transaction, loaded.values())
-        return sum(len(one.states) for one in loaded.values())
+            due_at = self._store(list(loaded.values()))
+        return Taken(sum(len(one.states) for one in loaded.values()), due_at)
 
     def tick(self, keys: list[str], now: datetime) -> None:
         with self._lock:
@@ -147,9 +151,7 @@ class TrackStore:
                         flight=one.key,
                     )
                     endings.append(request_row(ending, "monitor", now, 0))  # a gateway sends it until it is done
-            with self._storage.transaction("monitor") as transaction:
-                self._save(transaction, loaded)
-                insert_new(transaction.connection, requests, endings)
+            self._store(loaded, endings)
 
     def _end(self, event: EndRequested) -> None:
         """The track is closed first, so that a repeated request finds the same states."""
@@ -157,9 +159,8 @@ class TrackStore:
             one = self._load([event.flight])[event.flight]
             one.track.finish()
             one.ended_at = one.ended_at or self._storage.clock()
-            with self._storage.transaction("monitor") as transaction:
-                self._save(transaction, [one])
-            self._observers.pop(event.flight, None)
+            self._store([one])
+            self._forget(event.flight)
         with self._storage.database.reading() as connection:
             rows = connection.execute(select(telemetry).where(telemetry.c.flight == event.flight)).all()
         try:
@@ -175,58 +176,72 @@ class TrackStore:
         storage, wanted = self._storage, sorted(set(keys))
         new = [key for key in wanted if key not in self._observers]
         with storage.database.reading() as connection:
-            rows = {row.key: row for row in connection.execute(_TRACKS, {"keys": wanted})}
+            rows = {row[0]: row for row in connection.execute(_TRACKS, {"keys": wanted}).all()}
             found = connection.execute(WITH_DECISION.where(flights.c.key.in_(new))).all() if new else []
         for flight in found:
             self._observers[flight.key] = FlightObserver(
                 flight, storage.regions.load(flight.region, flight.region_version)
             )
         heads, loaded = storage.regions.heads(), {}
+        region_named = cache(lambda name: storage.regions.at(heads[name]))
         for key in wanted:
             if (observer := self._observers.get(key)) is None:
                 raise ValueError("there is no such flight")
             self._observers.move_to_end(key)
-            name, row = observer.about["region"], rows[key]
-            observer.reported_wind = Wind.parse(row.reported_wind) if row.reported_wind else None
-            track = Track.model_validate_json(row.memory) if row.memory else Track(heard_at=storage.clock().timestamp())
-            region = storage.regions.at(heads[name])
-            loaded[key] = _LoadedTrack(key, row.version or 0, track, observer, region, row.ended_at)
-        while len(self._observers) > _OBSERVERS_KEPT:
-            self._observers.popitem(last=False)
+            _, wind, version, memory, ended_at = rows[key]
+            observer.reported_wind = Wind.parse(wind) if wind else None
+            region = region_named(observer.about["region"])
+            loaded[key] = _LoadedTrack(key, version or 0, self._track(key, memory), observer, region, ended_at)
+        while len(self._observers) > _FLIGHTS_KEPT:
+            self._forget(next(iter(self._observers)))
         return loaded
 
-    def _save(self, transaction: Transaction, loaded: Iterable[_LoadedTrack]) -> None:
-        connection, rows = transaction.connection, [(one, one.row()) for one in loaded]
-        first = [
-            row
-            | {
-                "flight": one.key,
-                "version": 0,
-                "region": one.observer.about["region"],
-                "ussp": one.observer.about["ussp"],
-            }
-            for one, row in rows
-            if one.version == 0
-        ]
-        insert_new(connection, tracks, first)
-        changes = [row | {"key": one.key, "read_at": one.version, "version": one.version + 1} for one, row in rows]
-        if changes and connection.execute(_SAVE, changes).rowcount != len(changes):
-            raise UnavailableError("Another monitor has changed a track.")
-        insert_new(connection, telemetry, [state for one, _ in rows for state in one.states])
-        for one, _ in rows:
-            about = one.observer.about
-            for news in one.track.news:
-                match news:
-                    case AlertToRaise(alert, finding, at):
-                        fields = finding.alert_fields() | ({"lat": at.lat, "lon": at.lon} if at else {})
-                        fields["message"] = f"Flight '{about['flight_id']}' {finding.message}"
-                        raise_alert(transaction, id=alert, **about, **fields)
-                        log.info("Alert: %s.", finding.type, extra=about)
-                    case AlertToClear(alert):
-                        clear_alert(transaction, alert)
-                    case ConformanceChange(state, serial, reason):
-                        transaction.emit(
-                            ConformanceChanged(
-                                region=about["region"], flight=one.key, state=state, serial=serial, reason=reason
-                            )
-                        )
+    def _track(self, key: str, memory: str | None) -> Track:
+        if not memory:
+            return Track(heard_at=self._storage.clock().timestamp())
+        saved = self._saved.pop(key, None)
+        return saved[1] if saved and saved[0] == memory else Track.model_validate_json(memory)
+
+    def _forget(self, key: str) -> None:
+        self._observers.pop(key, None)
+        self._saved.pop(key, None)
+
+    def _store(self, loaded: Sequence[_LoadedTrack], endings: Sequence[dict[str, Any]] = ()) -> float:
+        """Returns when the first of them is due. The rows are made first, since every other writer must then wait."""
+        rows = [one.row() for one in loaded]
+        first = [one.first_row(row) for one, row in zip(loaded, rows, strict=True) if one.version == 0]
+        states = [state for one in loaded for state in one.states]
+        with self._storage.transaction("monitor") as transaction:
+            connection = transaction.connection
+            insert_new(connection, tracks, first)
+            if write_rows(connection, _SAVE, rows) != len(rows):
+                raise UnavailableError("Another monitor has changed a track.")
+            insert_new(connection, telemetry, states)
+            insert_new(connection, requests, endings)
+            for one in loaded:
+                if one.track.news:
+                    _tell_news(transaction, one)
+        for one, row in zip(loaded, rows, strict=True):
+            one.track.news.clear()
+            if one.key in self._observers:
+                self._saved[one.key] = row["memory"], one.track
+        return min((row["due_at"] for row in rows), default=math.inf)
+
+
+def _tell_news(transaction: Transaction, one: _LoadedTrack) -> None:
+    about = one.observer.about
+    for news in one.track.news:
+        match news:
+            case AlertToRaise(alert, finding, at):
+                fields = finding.alert_fields() | ({"lat": at.lat, "lon": at.lon} if at else {})
+                fields["message"] = f"Flight '{about['flight_id']}' {finding.message}"
+                raise_alert(transaction, id=alert, **about, **fields)
+                log.info("Alert: %s.", finding.type, extra=about)
+            case AlertToClear(alert):
+                clear_alert(transaction, alert)
+            case ConformanceChange(state, serial, reason):
+                transaction.emit(
+                    ConformanceChanged(
+                        region=about["region"], flight=one.key, state=state, serial=serial, reason=reason
+                    )
+                )

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from uspace_risk.arrays import Floats, Singles, compiled
 from uspace_risk.domain.plan import Wind
 from uspace_risk.geo.grid import Window
-from uspace_risk.ground.people import EXPOSED, Ground
+from uspace_risk.ground.people import Ground
 from uspace_risk.hazard.flyaway import flyaway
 from uspace_risk.hazard.kernel.descent import AROUND, HARM, HEADING, WIND_SPEED, WIND_TO, X, Y, impacts
 from uspace_risk.hazard.kernel.impact_kernel import FlightState, descent_arrays
@@ -26,6 +26,7 @@ _SCATTER = ndtri(np.stack([(_TURNS + 0.5) / _COUNT, (_TURNS * 144 % _COUNT + 0.5
 ].copy()
 _FLYAWAY_STEP_M = 640
 _HOVER_MS = 0.5
+_AIRCRAFT_KEPT = 8192  # they report in turn, so a cache with room for fewer would never be hit
 
 
 class LiveRisk(NamedTuple):
@@ -65,7 +66,7 @@ def live_risk(
         hovers,
         shear=shear_of(wind),
     )
-    rate, sums = 0.0, np.zeros(4)
+    rate = weight = east = up = squares = 0.0
     for mode in modes:
         if mode.name == "flyaway":
             rate += _flyaway_rate(mode, round(x / _FLYAWAY_STEP_M), round(y / _FLYAWAY_STEP_M), ground)
@@ -73,9 +74,9 @@ def live_risk(
         nodes, reach = _impacts(mode.descent, state)
         bounds = x - reach, y - reach, x + reach, y + reach
         window = Window.around(bounds, ground.cell_for(bounds, reach / 20))
-        fatalities, moments = _landed(nodes, angle, x, y, ground.read(window)[EXPOSED], *window[:3])
-        rate, sums = rate + mode.rate_per_hour * fatalities, sums + mode.rate_per_hour * moments
-    weight, east, up, squares = sums.tolist()
+        landed, per_hour = _landed(nodes, angle, x, y, ground.exposed(window), *window[:3]), mode.rate_per_hour
+        rate, weight = rate + per_hour * landed[0], weight + per_hour * landed[1]
+        east, up, squares = east + per_hour * landed[2], up + per_hour * landed[3], squares + per_hour * landed[4]
     east, up, squares = (east / weight, up / weight, squares / weight) if weight else (0.0, 0.0, 0.0)
     return LiveRisk(rate, x + east, y + up, 2 * math.sqrt(max(0.0, squares - east**2 - up**2)))
 
@@ -86,7 +87,7 @@ def _flyaway_rate(mode: ModelledMode, column: int, row: int, ground: Ground) -> 
     return float(flyaway(mode, x, y, np.ones(1), ground)[1][0])
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=_AIRCRAFT_KEPT)
 def _impacts(descent: Descent, state: FlightState) -> tuple[Floats, float]:
     if descent.kind == AROUND:
         nodes = np.zeros((3, _COUNT))
@@ -106,14 +107,15 @@ def _impacts(descent: Descent, state: FlightState) -> tuple[Floats, float]:
 @compiled
 def _landed(
     nodes: Floats, angle: float, x: float, y: float, density: Singles, cell: int, column: int, row: int
-) -> tuple[float, Floats]:
+) -> tuple[float, float, float, float, float]:
+    """The fatalities of one failure; and the harm, with its moments along x and y and its second moment."""
     cos, sin = math.cos(angle), math.sin(angle)
-    fatalities, moments = 0.0, np.zeros(4)
+    fatalities = weight = east = up = squares = 0.0
     for n in range(nodes.shape[1]):
         dx, dy, harm = cos * nodes[X, n] - sin * nodes[Y, n], sin * nodes[X, n] + cos * nodes[Y, n], nodes[HARM, n]
         fatalities += harm * density[math.floor((y + dy) / cell) - row, math.floor((x + dx) / cell) - column]
-        moments[0] += harm
-        moments[1] += harm * dx
-        moments[2] += harm * dy
-        moments[3] += harm * (dx * dx + dy * dy)
-    return fatalities, moments
+        weight += harm
+        east += harm * dx
+        up += harm * dy
+        squares += harm * (dx * dx + dy * dy)
+    return fatalities, weight, east, up, squares
