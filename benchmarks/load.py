@@ -8,24 +8,27 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 from benchmarks.first_release import environment_of
 from benchmarks.measuring import LENIENT
 from tests.support.cluster import metrics
 from tests.support.plans import COLOGNE, ROOT, shared_file
 from tests.support.service import KEY, Api, Command
-from uspace_platform.settings import Settings
+from uspace_platform.settings import PREFIX, Settings
 
 
 @contextlib.contextmanager
-def serving(source=ROOT, data=None):
+def serving(source=ROOT, data=None, **settings):
     """`source` is the folder of the version to run. Without `data`, the record is new and is thrown away."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         data = data or folder / "data"
         serve = ["serve", "--data", data, "--population", shared_file(COLOGNE)]
-        workers = {"USPACE_RISK_ASSESSOR_PROCESSES": str(Settings.model_fields["assessor_processes"].default)}
+        settings = {"assessor_processes": Settings.model_fields["assessor_processes"].default} | settings
+        variables = {PREFIX + name.upper(): str(value) for name, value in settings.items()}
         with (
-            Command(serve, folder / "log", environment_of(source) | workers) as server,
+            Command(serve, folder / "log", environment_of(source) | variables) as server,
             Api(server.wait_until_ready().url) as api,
         ):
             api.put("/policy", LENIENT)
@@ -79,6 +82,12 @@ async def at_a_pace(work, items, per_s):
         await asyncio.sleep(began + n / per_s - time.monotonic())
         tasks.append(asyncio.create_task(timed(item, began + n / per_s)))
     return await asyncio.gather(*tasks)
+
+
+def cpu_seconds(server):
+    """Of the command, its workers and Valkey together."""
+    parent = psutil.Process(server.process.pid)
+    return sum(sum(one.cpu_times()[:2]) for one in (parent, *parent.children(recursive=True)))
 
 
 def metric(server, name):
