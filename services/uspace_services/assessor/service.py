@@ -25,7 +25,9 @@ class Assessor:
         self._workers, self._shares = WorkerPool(runtime, count, AssessorWorker, niceness=10), max(1, count)
 
     async def run(self) -> None:
-        usual = Consumer(self._runtime, "assessor", [Topic.SUBMITTED], self._handle, batch=_BATCH)
+        # A second batch keeps the workers busy while the first one's last plan is assessed and sent.
+        at_once = 2 if self._shares > 1 and not self._runtime.settings.kafka_servers else 1
+        usual = Consumer(self._runtime, "assessor", [Topic.SUBMITTED], self._handle, batch=_BATCH, at_once=at_once)
         large = Consumer(self._runtime, "assessor.large", [Topic.SUBMITTED_LARGE], self._handle, batch=1)
         try:
             await asyncio.gather(usual.run(), large.run())

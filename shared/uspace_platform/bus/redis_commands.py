@@ -5,7 +5,7 @@ from typing import Any
 
 from redis.asyncio import ConnectionPool
 from redis.exceptions import ConnectionError as RedisConnectionError
-from redis.exceptions import ResponseError
+from redis.exceptions import RedisError, ResponseError
 
 Command = tuple[str | bytes | int, ...]
 
@@ -24,19 +24,12 @@ class RedisCommands:
 
     async def send(self, *commands: Command, repeatable: bool = True) -> Any:
         """In one round trip. Returns the last one's reply. Raises the client's errors, or an OSError."""
-        async with asyncio.timeout(_TIMEOUT_S), self._turns:
-            connection = self._idle.pop() if self._idle else self._pool.make_connection()
-            has_rested = connection.is_connected
-            try:
-                replies = await _exchange(connection, commands)
-            except RedisConnectionError:
-                if not (has_rested and repeatable):
-                    raise
-                replies = await _exchange(connection, commands)  # the server may have closed it long ago
-            if self._is_closed:
-                await connection.disconnect(nowait=True)
-            else:
-                self._idle.append(connection)
+        try:
+            async with asyncio.timeout(_TIMEOUT_S), self._turns:
+                replies = await self._on_a_connection(commands, repeatable)
+        except (RedisError, OSError):
+            await self._drop_the_idle()  # or else each would have to fail in its turn
+            raise
         for reply in replies:
             if isinstance(reply, ResponseError):
                 raise reply
@@ -44,6 +37,23 @@ class RedisCommands:
 
     async def close(self) -> None:
         self._is_closed = True
+        await self._drop_the_idle()
+
+    async def _on_a_connection(self, commands: tuple[Command, ...], repeatable: bool) -> list[Any]:
+        connection = self._idle.pop() if self._idle else self._pool.make_connection()
+        has_rested = connection.is_connected
+        try:
+            replies = await _exchange(connection, commands)
+        except RedisConnectionError:
+            if not (has_rested and repeatable):
+                raise
+            replies = await _exchange(connection, commands)  # the server may have closed it long ago
+        self._idle.append(connection)
+        if self._is_closed:
+            await self._drop_the_idle()
+        return replies
+
+    async def _drop_the_idle(self) -> None:
         while self._idle:
             await self._idle.pop().disconnect(nowait=True)
 

@@ -39,32 +39,43 @@ class Consumer:
     alone: bool = False
     gather_s: float = 0.0
     """A pause after a batch that was not full, for work that is not urgent and costs less in bulk."""
+    at_once: int = 1
+    """Batches in hand. With more than one they finish in any order, which Kafka's offsets do not allow."""
 
     async def run(self) -> None:
-        """Until the process stops. The batch in hand is finished first."""
+        """Until the process stops. The batches in hand are finished first."""
         runtime, alone = self.runtime, self.alone or self.runtime.sole_process
         with contextlib.suppress(StoppingError):
             subscription = await runtime.persistently(
                 lambda: runtime.bus.subscribe(self.topics, self.group, alone=alone)
             )
+            fetching = asyncio.Lock()
             try:
-                await self._consume(subscription)
+                await asyncio.gather(*(self._consume(subscription, fetching) for _ in range(self.at_once)))
             finally:
                 await subscription.close()
 
-    async def _consume(self, subscription: Subscription) -> None:
+    async def _consume(self, subscription: Subscription, fetching: asyncio.Lock) -> None:
         runtime, next_lag = self.runtime, 0.0
-        while not runtime.stopping.is_set():
-            if messages := await runtime.persistently(lambda: subscription.fetch(self.batch, _WAIT_S)):
-                await self._settle(messages)
-                await runtime.persistently(lambda: subscription.acknowledge(messages))
-                MESSAGES.labels(self.group).inc(len(messages))
-                if self.gather_s and len(messages) < self.batch:
-                    await asyncio.sleep(self.gather_s)
-            if time.monotonic() > next_lag:
-                with contextlib.suppress(UnavailableError, TimeoutError):
-                    CONSUMER_LAG.labels(self.group).set(await asyncio.wait_for(subscription.lag(), 2))
-                next_lag = time.monotonic() + _LAG_EVERY_S
+        with contextlib.suppress(StoppingError):
+            while True:
+                async with fetching:
+                    if runtime.stopping.is_set():
+                        return
+                    messages = await runtime.persistently(lambda: subscription.fetch(self.batch, _WAIT_S))
+                if messages:
+                    await self._finish(subscription, messages)
+                if time.monotonic() > next_lag:
+                    with contextlib.suppress(UnavailableError, TimeoutError):
+                        CONSUMER_LAG.labels(self.group).set(await asyncio.wait_for(subscription.lag(), 2))
+                    next_lag = time.monotonic() + _LAG_EVERY_S
+
+    async def _finish(self, subscription: Subscription, messages: list[Message]) -> None:
+        await self._settle(messages)
+        await self.runtime.persistently(lambda: subscription.acknowledge(messages))
+        MESSAGES.labels(self.group).inc(len(messages))
+        if self.gather_s and len(messages) < self.batch:
+            await asyncio.sleep(self.gather_s)
 
     async def _settle(self, messages: list[Message]) -> None:
         try:
