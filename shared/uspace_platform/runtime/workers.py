@@ -6,9 +6,11 @@ import os
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, cast
 
+from prometheus_client import Counter
+
 from uspace_platform.bus.base import Message
 from uspace_platform.observability import logs
-from uspace_platform.observability.metrics import TILE_READS
+from uspace_platform.observability.metrics import ALERTS, TILE_READS
 from uspace_platform.runtime.wiring import Runtime, Storage
 from uspace_platform.runtime.worker_process import WorkerDiedError, WorkerProcess
 from uspace_platform.settings import Settings
@@ -16,6 +18,9 @@ from uspace_risk.warm_up import warm_up
 
 Own = TypeVar("Own")
 T = TypeVar("T")
+Counts = dict[tuple[str, ...], float]
+
+_COUNTED = (TILE_READS, ALERTS)
 
 
 class WorkerPool(Generic[Own]):
@@ -32,10 +37,11 @@ class WorkerPool(Generic[Own]):
         """A worker that dies is replaced. Work that kills its successor too is given up."""
         if not self._workers:
             return await asyncio.to_thread(method, self._here, *arguments)
-        result, messages, tile_reads = await self._use(await self._idle.get(), _work, method, *arguments)
+        result, messages, counts = await self._use(await self._idle.get(), _work, method, *arguments)
         self._runtime.committed(messages)
-        for source, count in tile_reads.items():
-            TILE_READS.labels(source).inc(count)
+        for counter, by_labels in zip(_COUNTED, counts, strict=True):
+            for labels, count in by_labels.items():
+                counter.labels(*labels).inc(count)
         return cast(T, result)
 
     def close(self) -> None:
@@ -68,12 +74,15 @@ def _begin(settings: Settings, make: Callable[[Storage], object], niceness: int)
     gc.freeze()
 
 
-def _work(method: Callable[..., T], *arguments: object) -> tuple[T, list[Message], dict[str, float]]:
-    """With the events and tile reads since the last call, which the parent sends and reports."""
-    result = method(_OWN[0], *arguments)
-    samples = (sample for family in TILE_READS.collect() for sample in family.samples)
-    reads = {sample.labels["source"]: sample.value for sample in samples if sample.name.endswith("_total")}
-    messages = _UNSENT.copy()
-    TILE_READS.clear()
+def _work(method: Callable[..., T], *arguments: object) -> tuple[T, list[Message], list[Counts]]:
+    """With the events and counts since the last call, which the parent sends and reports."""
+    result, messages = method(_OWN[0], *arguments), _UNSENT.copy()
     _UNSENT.clear()
-    return result, messages, reads
+    return result, messages, [_taken_from(counter) for counter in _COUNTED]
+
+
+def _taken_from(counter: Counter) -> Counts:
+    samples = (sample for family in counter.collect() for sample in family.samples)
+    counts = {tuple(sample.labels.values()): sample.value for sample in samples if sample.name.endswith("_total")}
+    counter.clear()
+    return counts
