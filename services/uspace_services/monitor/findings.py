@@ -13,6 +13,7 @@ from uspace_risk.envelope.geozones import passes_through
 from uspace_risk.envelope.granted import Passage
 from uspace_risk.ground.region import Region
 from uspace_risk.tracking.conformance import Corridor, Fix, PlanFit
+from uspace_services.monitor.clear_squares import is_clear_of_geozones
 from uspace_services.monitor.sighting import NONCONFORMANCE, Finding
 from uspace_services.monitor.track import MARK_EVERY_S
 
@@ -108,7 +109,7 @@ def in_geozones(
     state: State, fix: Fix, region: Region, approved_for: Collection[tuple[str, str]], received_at: float
 ) -> Iterator[Finding]:
     """A zone that needs authorisation counts unless the approval listed it as such. An unknown height may be any."""
-    if not region.has_geozones:
+    if is_clear_of_geozones(region, fix.x, fix.y):
         return
     point, has_height = shapely.Point(fix.x, fix.y), not math.isnan(fix.height_m)
     low_m, high_m = (max(0.0, fix.height_m),) * 2 if has_height else (0.0, math.inf)
