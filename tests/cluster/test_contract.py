@@ -4,13 +4,13 @@ import asyncio
 import contextlib
 import secrets
 from concurrent.futures import ThreadPoolExecutor, wait
-from datetime import timedelta
+from datetime import datetime, timedelta, timezone
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import func, select
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy import bindparam, func, select
+from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from tests.services import test_flights, test_live, test_year
 from tests.support.forked import cli
@@ -19,6 +19,8 @@ from tests.support.servers import eventually, new_database
 from tests.support.service import running_service
 from uspace_platform.bus.base import Message
 from uspace_platform.database import tables
+from uspace_platform.database.bulk import write_rows
+from uspace_platform.database.engine import insert_all, insert_new
 from uspace_platform.errors import FencedError
 from uspace_platform.events.types import FlightSubmitted, MessageRefused, Topic, new_id
 from uspace_platform.runtime import wiring
@@ -103,6 +105,31 @@ async def test_without_a_group_one_gets_what_comes_from_now_on(bus):
     await bus.publish(numbered([2]))
     assert (await fetched(subscription, 1))[0].body == b"2"
     await subscription.close()
+
+
+def test_rows_written_in_bulk_are_counted_and_stored_as_any_others(storage):
+    when = datetime(2027, 6, 1, 14, 0, 0, 250, timezone(timedelta(hours=2)))
+    same = dict.fromkeys(("ussp", "region", "operator", "digest", "request", "state"), "é") | {"revision": 0}
+    rows = [
+        same | {"key": key, "id": key, "submitted_at": when, "start_at": None, "flown": flown}
+        for key, flown in (("plain", {"a": [1.5]}), ("bulk", {"a": [1.5]}), ("null", None))
+    ]
+    c = tables.flights.c
+    revise = tables.flights.update().where(c.key == bindparam("flight"), c.revision == bindparam("was"))
+    with storage.database.writing() as connection:
+        connection.execute(tables.flights.insert(), rows[0])
+        assert insert_new(connection, tables.flights, rows) == 2
+        assert write_rows(connection, revise, [{"flight": "null", "was": was, "revision": 7} for was in (0, 1)]) == 1
+        assert write_rows(connection, revise.values(revision=c.revision + 1), [{"flight": "null", "was": 7}]) == 1
+    with storage.database.reading() as connection:
+        found = select(c.key, c.revision, c.flown, c.flown.is_(None)).where(c.submitted_at == when).order_by(c.key)
+        assert connection.execute(found).all() == [
+            ("bulk", 0, {"a": [1.5]}, False),
+            ("null", 8, None, True),
+            ("plain", 0, {"a": [1.5]}, False),
+        ]
+    with pytest.raises(IntegrityError), storage.database.writing() as connection:
+        insert_all(connection, tables.flights, rows)
 
 
 def test_the_migrations_give_the_tables_that_the_code_expects(storage):

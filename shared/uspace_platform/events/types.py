@@ -96,7 +96,8 @@ class Event(Record):
         if isinstance(self, Request):
             # Beside the data, so that the request can be failed even if its data cannot be read.
             cloud_event |= {"subject": self.request, "region": self.region}
-        return f'{json.dumps(cloud_event)[:-1]}, "data": {self.model_dump_json()}}}'.encode()
+        data = self.__pydantic_serializer__.to_json(self)  # as bytes, so that a footprint is copied only once
+        return b'%b, "data": %b}' % (json.dumps(cloud_event)[:-1].encode(), data)
 
 
 class Request(Event):

@@ -30,9 +30,8 @@ DOCUMENTED: dict[str, type[BaseModel]] = {}
 
 
 async def chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
-    too_large = RefusedError(413, f"The body is larger than the limit of {limit // 2**20} MB.")
     if int(request.headers.get("content-length") or 0) > limit:
-        raise too_large
+        raise _too_large(limit)
     stream, size = request.stream(), 0
     while True:
         try:
@@ -43,8 +42,12 @@ async def chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
         if chunk is None:
             return
         if (size := size + len(chunk)) > limit:
-            raise too_large
+            raise _too_large(limit)
         yield chunk
+
+
+def _too_large(limit: int) -> RefusedError:
+    return RefusedError(413, f"The body is larger than the limit of {limit // 2**20} MB.")
 
 
 async def read_body(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
