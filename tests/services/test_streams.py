@@ -7,6 +7,7 @@ from redis import Redis
 
 from uspace_platform.bus.base import Message
 from uspace_platform.bus.valkey import running_valkey
+from uspace_platform.errors import UnavailableError
 from uspace_platform.runtime.consumer import Consumer
 from uspace_platform.runtime.wiring import Runtime
 from uspace_platform.settings import Settings
@@ -31,6 +32,15 @@ async def test_nothing_is_lost_when_the_server_closes_connections_that_rest(runt
             await subscription.acknowledge(found[-1:])
     assert [(message.key, message.body) for message in found] == [("clé", body) for body in sent]
     assert await runtime.persistently(subscription.lag) == 0
+
+
+@pytest.mark.parametrize("count", [1, 3])
+async def test_a_message_that_the_server_refuses_is_not_taken_for_sent(runtime, count):
+    await runtime.bus.publish([Message("topic", "", b"")])
+    with Redis.from_url(runtime.redis_url) as server:
+        server.set("uspace.topic", "no stream")
+    with pytest.raises(UnavailableError, match="WRONGTYPE"):
+        await runtime.bus.publish([Message(topic, "", b"") for topic in ("topic", "other", "other")[:count]])
 
 
 async def test_a_batch_that_overtakes_another_does_not_acknowledge_it(runtime):

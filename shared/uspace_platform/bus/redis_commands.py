@@ -23,14 +23,19 @@ class RedisCommands:
         self._is_closed = False
 
     async def send(self, *commands: Command, repeatable: bool = True) -> Any:
-        """In one round trip. Returns the last one's reply. Raises the client's errors, or an OSError."""
+        """Several take effect at one moment, and their replies come as a list.
+
+        Raises the client's errors, or an OSError.
+        """
+        if are_several := len(commands) > 1:
+            commands = ("MULTI",), *commands, ("EXEC",)
         try:
             async with asyncio.timeout(_TIMEOUT_S), self._turns:
                 replies = await self._on_a_connection(commands, repeatable)
         except (RedisError, OSError):
             await self._drop_the_idle()  # or else each would have to fail in its turn
             raise
-        for reply in replies:
+        for reply in [*replies, *(replies[-1] if are_several and isinstance(replies[-1], list) else ())]:
             if isinstance(reply, ResponseError):
                 raise reply
         return replies[-1]

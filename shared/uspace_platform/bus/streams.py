@@ -47,7 +47,7 @@ class StreamBus:
                 if time.monotonic() - self._trimmed.get(topic, -_TRIM_EVERY_S) >= _TRIM_EVERY_S:
                     await self._trim(self._prefix + topic)
                     self._trimmed[topic] = time.monotonic()
-            if messages:
+            if messages:  # together, or else a reader that waits would make a batch of the first few
                 await self._commands.send(
                     *(("XADD", self._prefix + m.topic, "*", "key", m.key, "body", m.body) for m in messages)
                 )

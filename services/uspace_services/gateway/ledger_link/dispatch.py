@@ -21,7 +21,7 @@ from uspace_platform.runtime.wiring import Runtime, StoppingError
 from uspace_platform.store.requests import still_open
 from uspace_services.gateway.http.problems import try_later
 
-ON_THE_BUS = 32
+ON_THE_BUS = 48  # two batches for the assessor, and one for the ledger
 MAX_BACKLOG_BYTES = 64 * 2**20
 _SWEEP_S = 1.0
 _AT_ONCE = 500
