@@ -21,6 +21,7 @@ REACH_M = 3_000_000.0  # nothing farther from the origin is placed on the plane
 _EDGE_STEP_DEG = 0.02  # GeoJSON edges are straight in degrees, so long ones bend on the plane
 _REACH_DEG = 40.0  # of arc: beyond the corners of the square that REACH_M spans
 _LEAP_M = 100_000.0
+_INVERSE = pyproj.enums.TransformDirection.INVERSE
 
 Shape = TypeVar("Shape", bound=BaseGeometry)
 
@@ -37,8 +38,9 @@ class Window(NamedTuple):
     @classmethod
     def around(cls, bounds: tuple[float, float, float, float], cell_m: int, margin_m: float = 0) -> "Window":
         """The smallest window that holds (west, south, east, north) and a margin."""
-        column, row = (math.floor((edge - margin_m) / cell_m) for edge in bounds[:2])
-        last_column, last_row = (math.floor((edge + margin_m) / cell_m) for edge in bounds[2:])
+        west, south, east, north = bounds
+        column, row = math.floor((west - margin_m) / cell_m), math.floor((south - margin_m) / cell_m)
+        last_column, last_row = math.floor((east + margin_m) / cell_m), math.floor((north + margin_m) / cell_m)
         return cls(cell_m, column, row, last_column - column + 1, last_row - row + 1)
 
     @property
@@ -84,8 +86,8 @@ class Grid:
         return np.asarray(lon), np.asarray(lat)
 
     def locate(self, x: float, y: float) -> Location:
-        lon, lat = self.unproject(x, y)
-        return Location(lat=round(float(lat), 6), lon=round(float(lon), 6))
+        lon, lat = self._transformer.transform(float(x) + self.origin_x, float(y) + self.origin_y, direction=_INVERSE)
+        return Location(lat=round(lat, 6), lon=round(lon, 6))
 
     def shape_of(self, area: Polygon | MultiPolygon) -> BaseGeometry:
         """The part of an area that is within reach. There must be one."""

@@ -26,6 +26,7 @@ _CLOSE_ENOUGH = 1.002
 
 # Columns of the table that describes each height's and mode's kernel, and its window on the ground.
 _START, _NX, _NY, _X, _Y, _STEP_X, _STEP_Y, _HARM, _SPACING, _CELLS, _CELL_M, _COLUMN, _ROW, _WIDTH, _HEIGHT = range(15)
+_NO_WINDOW = (0,) * 6
 
 
 class HeightLevel(NamedTuple):
@@ -36,57 +37,78 @@ class HeightLevel(NamedTuple):
     last: float
 
 
+class _Reach(NamedTuple):
+    """Of one mode's impacts around the aircraft, from any of the heights."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+    detail_m: float
+    kernel_m: float
+
+
+class KernelStack(NamedTuple):
+    """The kernels of every height and mode, laid out for the search. They hold anywhere on the plane."""
+
+    table: Floats
+    """Without the windows."""
+    sums: Singles
+    spans: Floats
+    reaches: list[_Reach]
+
+    @classmethod
+    def of(cls, levels: Sequence[HeightLevel]) -> "KernelStack":
+        table, sums, start = [], [], 0
+        for level in levels:
+            for scatter in level.scatters:
+                raster, (west, south, east, north) = scatter.raster, scatter.bounds
+                spacing = max(_STEP_M, min(east - west, north - south) / _STEPS_ACROSS_A_KERNEL)
+                table.append((start, *raster.sums.shape, *raster[1:], scatter.harm_m2_per_hour, spacing, *_NO_WINDOW))
+                sums.append(raster.sums.ravel())
+                start += raster.sums.size
+        reaches = [_reach(scatters) for scatters in zip(*(level.scatters for level in levels), strict=True)]
+        spans = np.array([level[1:] for level in levels])
+        return cls(np.array(table).reshape(len(levels), len(reaches), -1), np.concatenate(sums), spans, reaches)
+
+
 def search_corridor(
-    levels: Sequence[HeightLevel], line: Line, radius_m: float, ground: Ground, rest: Floats, floor: float | None
+    stack: KernelStack, line: Line, radius_m: float, ground: Ground, rest: Floats, floor: float | None
 ) -> Floats:
     """Rows of rate, x and y, for evenly spaced points along the line: the worst place abreast of each.
 
     `rest` is the rate at each point from modes that are too wide to vary across the corridor. Given a `floor`,
     only the highest rate is sought, and only above it. Points that cannot have it then stay at zero.
     """
-    table, sums = [], []
+    table = stack.table.copy()
     densities: list[Singles] = []
-    by_mode = zip(*(level.scatters for level in levels), strict=True)
-    windows = [_window(scatters, line, radius_m, ground) for scatters in by_mode]
     starts: dict[Window, int] = {}
-    for window in dict.fromkeys(windows):
-        starts[window] = sum(map(len, densities))
-        densities.append(ground.exposed(window).ravel())
-    start = 0
-    for level in levels:
-        for scatter, window in zip(level.scatters, windows, strict=True):
-            raster, (west, south, east, north) = scatter.raster, scatter.bounds
-            spacing = max(_STEP_M, min(east - west, north - south) / _STEPS_ACROSS_A_KERNEL)
-            table.append(
-                (start, *raster.sums.shape, *raster[1:], scatter.harm_m2_per_hour, spacing, starts[window], *window)
-            )
-            sums.append(raster.sums.ravel())
-            start += raster.sums.size
-    return _search(
-        np.array(table).reshape(len(levels), len(windows), -1),
-        np.concatenate(sums),
-        np.concatenate(densities),
-        np.array([level[1:] for level in levels]),
-        *line,
-        radius_m,
-        rest,
-        -1.0 if floor is None else floor,
-    )
+    for mode, reach in enumerate(stack.reaches):
+        if (window := _window(reach, line, radius_m, ground)) not in starts:
+            starts[window] = sum(map(len, densities))
+            densities.append(ground.exposed(window).ravel())
+        table[:, mode, _CELLS:] = starts[window], *window
+    joined = np.concatenate(densities) if len(densities) > 1 else densities[0]
+    return _search(table, stack.sums, joined, stack.spans, *line, radius_m, rest, -1.0 if floor is None else floor)
 
 
-def _window(scatters: Sequence[Scatter], line: Line, radius_m: float, ground: Ground) -> Window:
-    (x0, y0, x1, y1), (west, south, east, north) = line, zip(*(one.bounds for one in scatters), strict=True)
+def _reach(scatters: Sequence[Scatter]) -> _Reach:
+    west, south, east, north = zip(*[one.bounds for one in scatters], strict=True)
+    detail_m = 2 * min([max(one.raster.step_x, one.raster.step_y) for one in scatters])
+    kernel_m = min([one.raster.least_width_m for one in scatters])
+    return _Reach(min(west), min(south), max(east), max(north), detail_m, kernel_m)
+
+
+def _window(reach: _Reach, line: Line, radius_m: float, ground: Ground) -> Window:
+    x0, y0, x1, y1 = line
     margin = 1.5 * radius_m  # the corners of the blocks
     bounds = (
-        min(x0, x1) + min(west) - margin,
-        min(y0, y1) + min(south) - margin,
-        max(x0, x1) + max(east) + margin,
-        max(y0, y1) + max(north) + margin,
+        min(x0, x1) + reach.west - margin,
+        min(y0, y1) + reach.south - margin,
+        max(x0, x1) + reach.east + margin,
+        max(y0, y1) + reach.north + margin,
     )
-    detail_m = 2 * min(max(one.raster.step_x, one.raster.step_y) for one in scatters)
-    return Window.around(
-        bounds, ground.cell_for(bounds, detail_m, min(one.raster.least_width_m for one in scatters)), 1.0
-    )
+    return Window.around(bounds, ground.cell_for(bounds, reach.detail_m, reach.kernel_m), 1.0)
 
 
 @compiled

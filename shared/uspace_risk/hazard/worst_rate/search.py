@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uspace_risk.arrays import Floats
+from uspace_risk.arrays import Floats, compiled
 from uspace_risk.domain.plan import Wind
 from uspace_risk.geo.blocks import Block
 from uspace_risk.geo.path import FlightPath
@@ -15,20 +15,17 @@ from uspace_risk.ground.people import Ground
 from uspace_risk.hazard.area import block_rates, heights_in, is_coarse
 from uspace_risk.hazard.circles import Stretch, stretches
 from uspace_risk.hazard.flyaway import flyaway
-from uspace_risk.hazard.height_steps import HeightLikeness, heights_to_try
 from uspace_risk.hazard.kernel.modes import ModelledMode
-from uspace_risk.hazard.legs import probed_heights
 from uspace_risk.hazard.rate_profile import RateProfile, joined_profiles
 from uspace_risk.hazard.simultaneous import keep_worst_seconds
 from uspace_risk.hazard.whole_path import PathHazard, sample_count
-from uspace_risk.hazard.worst_rate.corridor import HeightLevel, search_corridor
+from uspace_risk.hazard.worst_rate.corridor import search_corridor
+from uspace_risk.hazard.worst_rate.height_band import kernels_around
 from uspace_risk.hazard.worst_rate.other_heights import AtOtherHeights
 from uspace_risk.hazard.worst_rate.wide_volumes import peak_on_fine_cells
 
 _FLYAWAY_FLAT_M = 50.0  # its rate, from a normal of 4,000 m, hardly changes over this distance
 _FLYAWAY_RING_M = 1500.0
-_LIKE_HARM = 1.2
-_LIKE_EXTENT = 0.2
 
 
 class Tolerances(NamedTuple):
@@ -74,14 +71,11 @@ class _Search:
         unchanged = self.within.ground is self.planned.ground and radius_m <= _FLYAWAY_FLAT_M
         far = self.planned.flyaway_rate_per_hour if unchanged else self._flyaway_rates(worst, radius_m)
         np.maximum(worst.rate_per_hour, far, out=worst.rate_per_hour)
-        samples = slice(0, 0)
+        rates, samples = worst.rate_per_hour, slice(0, 0)
         for stretch in stretches(path) if self.local else ():
             samples = slice(samples.stop, samples.stop + sample_count(stretch.leg))
-            floor = float(worst.rate_per_hour.max()) if self.peak_only else None
-            rates, x, y = self._abreast(stretch, far[samples], floor)
-            higher = rates > worst.rate_per_hour[samples]
-            for kept, values in ((worst.rate_per_hour, rates), (worst.x, x), (worst.y, y)):
-                np.copyto(kept[samples], values, where=higher)
+            found = self._abreast(stretch, far[samples], float(rates[rates.argmax()]) if self.peak_only else None)
+            _keep_higher(rates[samples], worst.x[samples], worst.y[samples], found)
         return worst
 
     def over(self, block: Block, path: FlightPath) -> RateProfile:
@@ -110,21 +104,17 @@ class _Search:
     def _abreast(self, stretch: Stretch, far: Floats, floor: float | None) -> Floats:
         """A wing may be anywhere inside its circle, so each of the circle's headings is tried over all of it."""
         leg, planned = stretch
-        vertical_m, rise = self.within.vertical_m, planned.h1 - planned.h0
-        low, high = max(0.0, min(planned.h0, planned.h1) - vertical_m), max(planned.h0, planned.h1) + vertical_m
-        between = probed_heights(planned) if abs(rise) > vertical_m else []
-        run_m = planned.length_m * min(1.0, vertical_m / abs(rise)) if rise else planned.length_m
-        width_m = 2 * self.within.half_width_m
-        modes = [AtOtherHeights(leg, mode, self.wind, self.long_flight) for mode in self.local]
-        likeness = HeightLikeness((run_m + width_m, width_m), _LIKE_EXTENT, _LIKE_HARM)
-        scatters = heights_to_try([low, *between, high], lambda height: [at(height) for at in modes], likeness)
-        heights, levels = list(scatters), []
-        for n, height in enumerate(heights):
-            # Each height stands for all that lie between its neighbours.
-            reach = heights[max(0, n - 1)] - vertical_m, heights[min(n + 1, len(heights) - 1)] + vertical_m
-            shares = sorted(min(1.0, max(0.0, (h - planned.h0) / rise)) for h in reach) if rise else (0.0, 1.0)
-            levels.append(HeightLevel(scatters[height], *shares))
-        line, radius_m = (*planned[:2], *planned[3:5]), self.within.half_width_m + planned.circle_m
-        still = planned.length_m < 1
-        found = search_corridor(levels, line, radius_m, self.within.ground, far[:1] if still else far, floor)
-        return np.broadcast_to(found, (3, len(far)))
+        half_width_m, vertical_m, ground = self.within
+        modes = tuple([AtOtherHeights.on(leg, mode, self.wind, self.long_flight) for mode in self.local])
+        stack = kernels_around(planned, modes, half_width_m, vertical_m)
+        line, rest = (planned.x0, planned.y0, planned.x1, planned.y1), far[:1] if planned.length_m < 1 else far
+        return search_corridor(stack, line, half_width_m + planned.circle_m, ground, rest, floor)
+
+
+@compiled
+def _keep_higher(rates: Floats, x: Floats, y: Floats, found: Floats) -> None:
+    """`found` has a column for each sample, or one for all."""
+    for n in range(len(rates)):
+        column = min(n, found.shape[1] - 1)
+        if found[0, column] > rates[n]:
+            rates[n], x[n], y[n] = found[0, column], found[1, column], found[2, column]
