@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
+from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.aircraft_classes import CLASS_DEFAULTS, class_of
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.registry import Registry
 from uspace_risk.domain.result import AircraftSource, JudgedAircraft
+
+_FIGURES = [name for name in JudgedAircraft.model_fields if name in Aircraft.model_fields]
 
 
 def judged_aircraft(plan: Plan, registry: Registry | None) -> JudgedAircraft:
@@ -15,7 +18,7 @@ def judged_aircraft(plan: Plan, registry: Registry | None) -> JudgedAircraft:
         source = "class"
     elif registry and aircraft == registry.aircraft_for(plan.declaration):
         source = "serial_number"
-    return JudgedAircraft(source=source, **aircraft.model_dump(include=set(JudgedAircraft.model_fields)))
+    return JudgedAircraft(source=source, **{name: getattr(aircraft, name) for name in _FIGURES})
 
 
 def aircraft_assumptions(judged: JudgedAircraft) -> Iterator[str]:

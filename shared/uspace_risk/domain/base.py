@@ -21,6 +21,7 @@ from pydantic import (
 from uspace_risk.errors import FieldProblem, InputError
 
 _PROBLEMS_SHOWN = 10
+_SORTED_JSON = json.JSONEncoder(sort_keys=True, check_circular=False)
 
 
 def _written_as_a_date(value: object) -> object:
@@ -87,7 +88,7 @@ class Record(BaseModel):
 
 
 def content_digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(_SORTED_JSON.encode(value).encode()).hexdigest()[:24]
 
 
 def field_path(location: Sequence[int | str]) -> str:

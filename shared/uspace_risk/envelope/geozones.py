@@ -11,7 +11,10 @@ from uspace_risk.ground.region import Region
 
 def geozones_met(envelope: Envelope, region: Region) -> tuple[list[GeozoneMet], list[str]]:
     """The zones that the operational volume meets in the granted time, and any doubts."""
-    met, doubts = [], []
+    met: list[GeozoneMet] = []
+    doubts: list[str] = []
+    if not region.has_geozones:
+        return met, doubts
     for zone in region.geozones_near(envelope.flown_over, envelope.volumes.operational_m):
         for passage in envelope.passages(region.shapes[zone.id]):
             inside, doubt = passes_through(passage, zone, region)

@@ -20,17 +20,38 @@ def coverage(shape: BaseGeometry, window: Window) -> Floats:
 class Outline:
     """A shape's rings, ready to be laid over many windows."""
 
-    def __init__(self, shape: BaseGeometry) -> None:
+    def __init__(self, shape: BaseGeometry | Floats) -> None:
+        """An array is the points of one closed ring."""
         if isinstance(shape, shapely.Polygon) and not shapely.get_num_interior_rings(shape):
-            points = shapely.get_coordinates(shape)
-            self._points = points if shape.exterior.is_ccw else points[::-1].copy()
-            self._rings = np.zeros(len(points), np.int64)
+            shape = shapely.get_coordinates(shape)
+        if isinstance(shape, np.ndarray):
+            self._points = shape if _is_anticlockwise(shape) else shape[::-1].copy()
+            self._rings = np.zeros(len(shape), np.int64)
         else:
             rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
             self._points, self._rings = shapely.get_coordinates(rings, return_index=True)
 
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        return _bounds(self._points)
+
     def coverage(self, window: Window) -> Floats:
         return _fill(self._points, self._rings, *window)
+
+
+@compiled
+def _bounds(points: Floats) -> tuple[float, float, float, float]:
+    return points[:, 0].min(), points[:, 1].min(), points[:, 0].max(), points[:, 1].max()
+
+
+@compiled
+def _is_anticlockwise(ring: Floats) -> bool:
+    """By the sign of its area, measured from its first point so that a small ring far out keeps its digits."""
+    twice = 0.0
+    for i in range(1, len(ring) - 1):
+        x0, y0 = ring[i, 0] - ring[0, 0], ring[i, 1] - ring[0, 1]
+        twice += x0 * (ring[i + 1, 1] - ring[0, 1]) - y0 * (ring[i + 1, 0] - ring[0, 0])
+    return twice > 0
 
 
 @compiled

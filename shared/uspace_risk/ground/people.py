@@ -1,5 +1,6 @@
 """The people under one flight: the map for its hours, the zones in force, and who has shelter."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 
@@ -75,7 +76,7 @@ class Ground:
 
         `kernel_m` is the width of the kernel that will average the cells, if any.
         """
-        widest = max([self._cell_m, *(cell for cell in CELL_M if cell <= detail_m)])
+        widest = widest_cell(self._cell_m, detail_m)
         # A zone anywhere in one of those cells would be smeared over all of it.
         read = Window.around(bounds, widest, 1.0).bounds if self.edits else bounds
         return cell_within(widest, detail_m) if any(edit.is_near(read) for edit in self.edits) else widest
@@ -132,6 +133,12 @@ class Ground:
         per_m2, known = self.unsheltered_map.read(window)
         share: Singles = (per_m2 * 1e6 + (1 - known).clip(0) * self.unsheltered).clip(self._least_unsheltered)
         return share
+
+
+def widest_cell(least_m: int, detail_m: float) -> int:
+    """Of the ledger's, the widest that shows features of `detail_m`, unless the map's own are wider."""
+    fitting = bisect_right(CELL_M, detail_m)
+    return max(least_m, CELL_M[fitting - 1]) if fitting else least_m
 
 
 def cell_within(widest_m: int, detail_m: float) -> int:

@@ -24,10 +24,12 @@ class ContainmentStep:
         reach_m = self._volumes.operational_m + containment.ASSEMBLIES_WITHIN_M
         near = [people for people, _, away in ground.assemblies if away <= reach_m]
         self._assembly = max(near, default=0) if buffer_m <= containment.ASSEMBLIES_WITHIN_M else 0
+        self._levels: dict[Sail, Robustness | None] = {}
 
     def level_at(self, sail: Sail) -> Robustness | None:
-        level: Robustness | None = self.fields(sail)["containment"]
-        return level
+        if sail not in self._levels:
+            self._levels[sail] = self.fields(sail)["containment"]
+        return self._levels[sail]
 
     def fields(self, sail: Sail | None) -> dict[str, Any]:
         """Its part of the result."""

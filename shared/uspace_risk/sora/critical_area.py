@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from uspace_risk.domain.aircraft import Aircraft
 from uspace_risk.domain.result import SteepFall
@@ -125,10 +126,15 @@ def sora_impact(aircraft: Aircraft) -> Impact:
 
 def steep_fall_of(aircraft: Aircraft, path: FlightPath) -> SteepFall | None:
     """From the lowest level flight or hold whose fall is steep, or else from the top."""
+    level = {leg.h0 for leg in path.legs if leg.h0 == leg.h1} | {block.low_m for block in path.blocks}
+    return _steep_fall(aircraft, tuple(sorted(level)), path.top_m)
+
+
+@lru_cache(maxsize=64)
+def _steep_fall(aircraft: Aircraft, level_m: tuple[float, ...], top_m: float) -> SteepFall | None:
     if (area_m2 := steep_fall_area_m2(aircraft)) is None:
         return None
-    level = {leg.h0 for leg in path.legs if leg.h0 == leg.h1} | {block.low_m for block in path.blocks}
-    height_m = next((h for h in sorted(level) if fall_angle_deg(aircraft, h) > STEEP_FROM_DEG), path.top_m)
+    height_m = next((h for h in level_m if fall_angle_deg(aircraft, h) > STEEP_FROM_DEG), top_m)
     angle_deg = fall_angle_deg(aircraft, height_m)
     return SteepFall(height_m=height_m, angle_deg=angle_deg, area_m2=area_m2, applies=angle_deg > STEEP_FROM_DEG)
 

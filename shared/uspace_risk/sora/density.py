@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from uspace_risk.geo.grid import Window
 from uspace_risk.geo.patches import CELL_M
 from uspace_risk.geo.path import Leg
 from uspace_risk.ground.class_densities import ClassDensities
-from uspace_risk.ground.people import DENSITY, UNKNOWN, Bounds, Ground
+from uspace_risk.ground.people import DENSITY, UNKNOWN, Bounds, Ground, widest_cell
 from uspace_risk.sora.windows import WindowedTrack
 
 URBAN_WINDOW_M = 1000
@@ -41,15 +42,26 @@ def survey_density(
     """The highest mean over a square window centred on any cell that the footprint touches, on any of the grounds."""
     stretches = np.zeros(max(1, math.ceil(length_m / STRETCH_M)))
     highest, place, window_m, urban, unknown_at = -1.0, (0.0, 0.0), 0, 0.0, None
+    distinct = _distinct(parts)
     for ground in grounds:
-        for part in parts:
+        for part in distinct:
             for density, x, y, over_1_km, *unknown in _scans(part, reach_m, ground, stretches):
                 if density >= 0 and _per_km2(density) > (1 + 1e-5) * highest:
                     highest, place, window_m = _per_km2(density), (x, y), part.window_m
                 urban = max(urban, over_1_km)
                 unknown_at = unknown_at or (None if math.isnan(unknown[0]) else (unknown[0], unknown[1]))
-    by_stretch = [_per_km2(density) for density in stretches.tolist()]
+    by_stretch = list(map(_per_km2, stretches.tolist()))
     return DensitySurvey(max(highest, *by_stretch), place, window_m, _per_km2(urban), unknown_at, by_stretch)
+
+
+def _distinct(parts: Sequence[WindowedTrack]) -> list[WindowedTrack]:
+    """A descent, a hold and a climb at one place have the same ground under them."""
+    first: dict[object, WindowedTrack] = {}
+    for number, part in enumerate(parts):
+        leg = part.track
+        ground = (leg[:2], leg[3:5], leg.length_m, leg.circle_m) if isinstance(leg, Leg) else number
+        first.setdefault((ground, part.from_m, part.window_m), part)
+    return list(first.values())
 
 
 def _scans(part: WindowedTrack, reach_m: float, ground: Ground, stretches: Floats) -> Iterator[list[float]]:
@@ -63,8 +75,9 @@ def _scans(part: WindowedTrack, reach_m: float, ground: Ground, stretches: Float
         bounds = _grown(_leg_bounds(track), reach_m + margin_m)
     else:
         line, length_m, bounds = (0.0, 0.0, 0.0, 0.0), 0.0, _grown(track.bounds, reach_m + margin_m)
-    finest, own = (_window(bounds, part.window_m / 20, cell) for cell in (CELL_M[0], ground.map_cell_m))
-    windows = [finest, own] if finest != own and ground.is_redrawn(own.bounds) else [own]
+    windows = [own := _window(bounds, part.window_m / 20, ground.map_cell_m)]
+    if ground.is_redrawn(own.bounds) and (finest := _window(bounds, part.window_m / 20, CELL_M[0])) != own:
+        windows = [finest, own]
     for window in windows:
         touched = cells_within(*line, reach_m, *window) if isinstance(track, Leg) else _under(track, reach_m, window)
         bands = ground.read(window)
@@ -72,7 +85,8 @@ def _scans(part: WindowedTrack, reach_m: float, ground: Ground, stretches: Float
             touched &= bands[DENSITY] >= 0.9999 * ground.unedited.read(window)[DENSITY]
             bands[UNKNOWN] = 0
         # A map as coarse as the window is used as it is.
-        side, urban = (m / window.cell_m if m > ground.source_cell_m else 1.0 for m in (part.window_m, URBAN_WINDOW_M))
+        side = part.window_m / window.cell_m if ground.source_cell_m < part.window_m else 1.0
+        urban = URBAN_WINDOW_M / window.cell_m if ground.source_cell_m < URBAN_WINDOW_M else 1.0
         yield _scan(bands, touched, side, urban, *window[:3], *line, part.from_m, length_m, stretches).tolist()
 
 
@@ -85,8 +99,9 @@ def adjacent_density(volumes: Volumes, ground: Ground, classes: ClassDensities |
 
     Where there is land use, the greater of the census's mean and the classes' counts for that part.
     """
-    window = _window(volumes.adjacent_limit.bounds, volumes.adjacent_distance_m / 30, ground.map_cell_m)
-    ring, bands = (coverage(volumes.adjacent_limit, window), coverage(volumes.footprint, window)), ground.read(window)
+    window = _window(volumes.adjacent_outline.bounds, volumes.adjacent_distance_m / 30, ground.map_cell_m)
+    ring = volumes.adjacent_outline.coverage(window), volumes.footprint_outline.coverage(window)
+    bands = ground.read(window)
     people, unknown = _ring_means(bands, *ring)
     if classes and classes.land_use.is_near(window.bounds):
         by_class, covered = classes.means(window)
@@ -95,6 +110,7 @@ def adjacent_density(volumes: Volumes, ground: Ground, classes: ClassDensities |
     return _per_km2(people), unknown
 
 
+@lru_cache(maxsize=4096)
 def _per_km2(per_m2: float) -> float:
     """Rounded to what the map's single precision holds, so that exactly 5,000 is not read as 4,999.9999."""
     return float(f"{per_m2 * 1e6:.6g}") if per_m2 > 1e-12 else 0.0
@@ -112,7 +128,7 @@ def _window(bounds: Bounds, detail_m: float, least_cell_m: int) -> Window:
     """With the widest cells that show features of `detail_m`."""
     west, south, east, north = bounds
     detail_m = max(detail_m, max(east - west, north - south) / _MOST_CELLS_ACROSS)
-    cell = max([least_cell_m, *(cell for cell in CELL_M if cell <= detail_m)])
+    cell = widest_cell(least_cell_m, detail_m)
     return Window.around(bounds, cell, cell)
 
 

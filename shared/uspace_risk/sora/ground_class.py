@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from functools import lru_cache
 from typing import NamedTuple
 
 from uspace_risk.domain.plan import Mitigations
@@ -52,6 +53,7 @@ TRADE_OFFS = {  # Annex F, Table 13
 }
 
 
+@lru_cache(maxsize=1024)
 def column_for(dimension_m: float, max_speed_ms: float, scaling: Scaling = AS_PRINTED) -> int | None:
     """The leftmost column that holds both the size and the speed."""
     for column, (dimension, speed) in enumerate(zip(DIMENSIONS_M, SPEEDS_MS, strict=True)):
@@ -73,7 +75,10 @@ def igrc_by_table(
         return None
     if density_per_km2 is None:
         return CONTROLLED[column]
-    return next((row for below, row in ROWS if density_per_km2 < below * scaling.density), ROWS[-1][1])[column]
+    for below, row in ROWS:
+        if density_per_km2 < below * scaling.density:
+            return row[column]
+    return ROWS[-1][1][column]
 
 
 def igrc_by_critical_area(critical_area_m2: float, density_per_km2: float) -> int | None:
@@ -94,7 +99,7 @@ def is_very_small(mass_kg: float, max_speed_ms: float, over_assembly: bool, edit
 
 
 def credits_for(mitigations: Mitigations) -> dict[str, int]:
-    return {name: CREDITS[name][level] for name, level in mitigations if level}
+    return {name: credits[level] for name, credits in CREDITS.items() if (level := getattr(mitigations, name))}
 
 
 def final_grc(igrc: int, credit: int, column: int) -> int:

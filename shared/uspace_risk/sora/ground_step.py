@@ -80,9 +80,9 @@ class GroundStep:
             inside = max(self._crowds, key=lambda pair: pair[0])[1].representative_point()
             place, source = (inside.x, inside.y), "an assembly"
         density = self._row
-        method, igrc, classes = self._classes(density, self.over_assembly)
+        method, igrc = self._igrc(density, self.over_assembly)
         return {
-            **classes,
+            **self._by_each_method(density, self.over_assembly),
             "igrc": igrc,
             "igrc_method": method,
             "igrc_along_route": self._stretches(),
@@ -134,7 +134,7 @@ class GroundStep:
 
     def mitigations_for(self, final_grc: int) -> Mitigations | None:
         """The least that gives this class or less, as like the plan's own as can be."""
-        claimed, igrc = self.envelope.plan.mitigations, self._classes(self._row, self.over_assembly)[1]
+        claimed, igrc = self.envelope.plan.mitigations, self._igrc(self._row, self.over_assembly)[1]
         if igrc is None or self.column is None:
             return None
         for same_credit in _mitigations_by_credit(self.over_assembly):
@@ -144,43 +144,44 @@ class GroundStep:
         return None
 
     def _final(self, density: float | None, assembly: bool, mitigations: Mitigations) -> int | None:
-        igrc = self._classes(density, assembly)[1]
+        igrc = self._igrc(density, assembly)[1]
         if igrc is None or self.column is None:
             return None
         return ground_class.final_grc(igrc, sum(_credits(mitigations, assembly).values()), self.column)
 
-    def _classes(
-        self, density: float | None, assembly: bool
-    ) -> tuple[IgrcMethod | Literal["very_small"], int | None, dict[str, Any]]:
-        """The method that decides, its class, and every method's class."""
-        row, aircraft = math.inf if assembly else density, self.envelope.plan.aircraft
-        table = ground_class.igrc_by_table(*self.size, row)
+    def _igrc(self, density: float | None, assembly: bool) -> tuple[IgrcMethod | Literal["very_small"], int | None]:
+        """The method that decides, and its class."""
+        aircraft, methods = self.envelope.plan.aircraft, self._policy.igrc_methods
+        if ground_class.is_very_small(aircraft.mass_kg, aircraft.max_speed_ms, assembly, self._policy.edition):
+            return "very_small", 1
+        table = ground_class.igrc_by_table(*self.size, math.inf if assembly else density)
+        # The finer methods refine a cell of the table. Where it has none, the flight is outside SORA.
+        if table is None or density is None or methods == ("table",):
+            return "table", table
+        classes = self._by_each_method(density, assembly)
+        by_method = {
+            "table": table,
+            "formula": classes["igrc_formula"] or table,
+            "trade_offs": min((c for c in classes["igrc_trade_offs"].values() if c is not None), default=table),
+            "critical_area": classes["igrc_critical_area"] or table,
+        }
+        method = min(methods, key=by_method.__getitem__)
+        return method, by_method[method]
+
+    def _by_each_method(self, density: float | None, assembly: bool) -> dict[str, Any]:
+        row = math.inf if assembly else density
         trade_offs = {k: ground_class.igrc_by_table(*self.size, row, s) for k, s in ground_class.TRADE_OFFS.items()}
         formula = by_area = None
         if density is not None:
             steep_m2 = self._steep_fall.area_m2 if self._steep_fall and self._steep_fall.applies else 0.0
             by_area = ground_class.igrc_by_critical_area(max(self._area_m2, steep_m2), row or 0.0)
             formula = ground_class.igrc_by_formula(self._area_m2, max(density, 50_000 if assembly else 0))
-        classes = {
-            "igrc_table": table,
+        return {
+            "igrc_table": ground_class.igrc_by_table(*self.size, row),
             "igrc_formula": formula,
             "igrc_trade_offs": trade_offs,
             "igrc_critical_area": by_area,
         }
-        if ground_class.is_very_small(aircraft.mass_kg, aircraft.max_speed_ms, assembly, self._policy.edition):
-            return "very_small", 1, classes
-        # The finer methods refine a cell of the table. Where it has none, the flight is outside SORA.
-        if table is None or density is None:
-            return "table", table, classes
-        best_trade_off = min((c for c in trade_offs.values() if c is not None), default=table)
-        by_method = {
-            "table": table,
-            "formula": formula or table,
-            "trade_offs": best_trade_off,
-            "critical_area": by_area or table,
-        }
-        method = min(self._policy.igrc_methods, key=by_method.__getitem__)
-        return method, by_method[method], classes
 
     @cached_property
     def _time_of_day(self) -> TimeOfDay | None:
@@ -203,26 +204,26 @@ class GroundStep:
         if self.by_land_use:
             densities = list(map(max, densities, self.by_land_use.by_stretch))
         crowded = self._crowded_stretches() if self._crowds and densities else set()
-        by_table = self._policy.igrc_methods == ("table",)
+        # By the table alone, the densities of one row share a class.
+        alike = map(ground_class.row_for, densities) if self._policy.igrc_methods == ("table",) else densities
         known: dict[tuple[float, bool], int | None] = {}
-
-        def igrc_of(index: int) -> int | None:
-            density = densities[index]
-            if (key := (ground_class.row_for(density) if by_table else density, index in crowded)) not in known:
-                known[key] = self._classes(None if self.is_controlled else density, key[1])[1]
-            return known[key]
-
-        stretches = []
-        for igrc, group in groupby(range(len(densities)), igrc_of):
-            run = list(group)
+        classes = []
+        for index, like in enumerate(alike):
+            if (key := (like, index in crowded)) not in known:
+                known[key] = self._igrc(None if self.is_controlled else densities[index], key[1])[1]
+            classes.append(known[key])
+        stretches, first, length_m = [], 0, round(path.length_m, 1)
+        for igrc, run in groupby(classes):
+            end = first + len(list(run))
             stretches.append(
                 ClassStretch(
-                    from_m=run[0] * STRETCH_M,
-                    to_m=min(round(path.length_m, 1), (run[-1] + 1) * STRETCH_M),
+                    from_m=first * STRETCH_M,
+                    to_m=min(length_m, end * STRETCH_M),
                     igrc=igrc,
-                    max_density_per_km2=max(densities[run[0] : run[-1] + 1]),
+                    max_density_per_km2=max(densities[first:end]),
                 )
             )
+            first = end
         return stretches
 
     def _crowded_stretches(self) -> set[int]:

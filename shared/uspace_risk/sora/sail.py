@@ -1,5 +1,7 @@
 """The SAIL and its operational safety objectives (Main Body steps 7 and 9)."""
 
+from functools import cache
+
 from uspace_risk.domain.base import ARCS, SAILS, Arc, Robustness, Sail
 from uspace_risk.domain.policy import Edition
 
@@ -50,6 +52,11 @@ def sail_for(final_grc: int, arc: Arc) -> Sail | None:
 
 def osos_for(sail: Sail, edition: Edition) -> dict[str, Robustness | None]:
     """The robustness of each of the 17 objectives. None is "not required"."""
+    return dict(_osos(sail, edition))
+
+
+@cache
+def _osos(sail: Sail, edition: Edition) -> dict[str, Robustness | None]:
     changed = _EASA_OSOS if edition == "easa" else {}
     at = 2 * SAILS.index(sail)
     return {number: LEVELS.get(changed.get(number, row)[at]) for number, (row, _) in OSOS.items()}

@@ -1,8 +1,6 @@
 """The square over which density is averaged. It grows with the height of each part of the flight."""
 
 import math
-from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 import shapely
@@ -42,22 +40,28 @@ def parts_by_window(envelope: Envelope, edition: Edition) -> list[WindowedTrack]
     top comes first, and so is the one that is reported where several give the same density.
     """
     path, vertical_m = envelope.path, envelope.vertical_m
-    rise_m = cache(lambda speed_ms: envelope.contingency_rise_m(speed_ms) if edition == "easa" else 0.0)
-    most_m = rise_m(path.top_speed_ms)
+    most_m = envelope.contingency_rise_m(path.top_speed_ms) if edition == "easa" else 0.0
+    by_speed: dict[float, list[tuple[int, float, float]]] = {}
 
-    def bands(speed_ms: float) -> Iterator[tuple[int, float, float]]:
-        """Each window, and the planned heights between which it applies."""
-        below = -math.inf
-        for top, side in WINDOWS_M[edition]:
-            yield side, below - vertical_m - most_m, top + vertical_m - rise_m(min(speed_ms, path.top_speed_ms))
-            below = top
+    def bands(speed_ms: float) -> list[tuple[int, float, float]]:
+        """Each window that the flight is high enough for, and the planned heights between which it applies."""
+        if (speed_ms := min(speed_ms, path.top_speed_ms)) not in by_speed:
+            is_slower = edition == "easa" and speed_ms < path.top_speed_ms
+            rise_m, below, found = envelope.contingency_rise_m(speed_ms) if is_slower else most_m, -math.inf, []
+            for top, side in WINDOWS_M[edition]:
+                if (low := below - vertical_m - most_m) > path.top_m + 1:
+                    break
+                found.append((side, low, top + vertical_m - rise_m))
+                below = top
+            by_speed[speed_ms] = found
+        return by_speed[speed_ms]
 
     parts, flown_m = [], 0.0
     for leg in path.legs:
         for side, low, high in bands(leg.circle_ms or round(leg.length_m / leg.duration_s, 1)):
             if min(leg.h0, leg.h1) <= high and max(leg.h0, leg.h1) > low:
                 rise = leg.h1 - leg.h0
-                first, last = sorted(min(1.0, max(0.0, (h - leg.h0) / rise)) for h in (low, high)) if rise else (0, 1)
+                first, last = sorted([min(1.0, max(0.0, (h - leg.h0) / rise)) for h in (low, high)]) if rise else (0, 1)
                 parts.append(WindowedTrack(leg.between(first, last), flown_m + first * leg.length_m, side))
         flown_m += leg.length_m
     for column in path.end_columns:

@@ -60,9 +60,7 @@ class AtOtherHeights(NamedTuple):
         """In a steady descent the drift is proportional to the height, and the harm does not depend on it."""
         (sums, x, y, step_x, step_y), harm, ((x0, x1), (y0, y1)) = self._scatter(self.planned_m, rough=False)
         descent = self.mode.descent
-        kept_m = (
-            (1 - factor) * self.state.speed_ms * descent.parachute_delay_s[0] if descent.kind == PARACHUTE else 0.0
-        )
+        kept_m = (1 - factor) * self.state.speed_ms * descent.parachute_delay_s[0] if descent.kind == PARACHUTE else 0.0
         x, y = factor * x + kept_m * math.cos(self.angle), factor * y + kept_m * math.sin(self.angle)
         extent = (factor * x0 + kept_m, factor * x1 + kept_m), (factor * y0, factor * y1)
         return Scatter(SummedTable(sums, x, y, factor * step_x, factor * step_y), harm, extent)
