@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.domain.plan import Place, Plan
@@ -110,17 +113,33 @@ class Envelope:
                 yield passage(part, (block.low_m, block.high_m), block.start_s, block.end_s)
         if self.leg_in and not (part := _near(self.leg_in.ground_track, aside_m, shape)).is_empty:
             yield passage(part, (0.0, self.leg_in.h1), self.leg_in.start_s, 0.0)._replace(beneath_an_end=True)
-        for number, leg in enumerate((*path.end_columns, *path.legs)):
-            line, reach = leg.ground_track, aside_m + leg.circle_m
-            if shapely.dwithin(line, shape, reach) and not (part := _near(line, reach, shape)).is_empty:
+        legs, tracks = self._tracks
+        reaches = [aside_m + leg.circle_m for leg in legs]
+        is_near = shapely.dwithin(tracks, shape, reaches)  # type: ignore[call-overload]  # it takes a distance for each
+        for number in is_near.nonzero()[0].tolist():
+            leg, line, reach = legs[number], tracks[number], reaches[number]
+            if (key := (number, reach)) not in self._buffered:
+                self._buffered[key] = _buffer(line, reach)
+            if len(corners := shapely.get_coordinates(part := shapely.intersection(self._buffered[key], shape))):
                 first, last = 0.0, 1.0
                 if isinstance(line, shapely.LineString):
-                    along = shapely.line_locate_point(line, shapely.points(shapely.get_coordinates(part)))
-                    first = max(0.0, (along.min() - reach) / line.length)
-                    last = min(1.0, (along.max() + reach) / line.length)
-                seconds = (leg.start_s + share * leg.duration_s for share in (first, last))
+                    along = np.asarray(shapely.line_locate_point(line, shapely.points(corners))).tolist()
+                    length_m = line.length
+                    first, last = max(0.0, (min(along) - reach) / length_m), min(1.0, (max(along) + reach) / length_m)
+                seconds = leg.start_s + first * leg.duration_s, leg.start_s + last * leg.duration_s
                 found = passage(part, (leg.at(first)[2], leg.at(last)[2]), *seconds)
-                yield found._replace(beneath_an_end=number < len(path.end_columns))
+                yield found._replace(beneath_an_end=True) if number < len(path.end_columns) else found
+
+    @cached_property
+    def _tracks(self) -> tuple[tuple[Leg, ...], NDArray[np.object_]]:
+        """The columns beneath the ends, then the legs, with the ground track of each."""
+        legs = (*self.path.end_columns, *self.path.legs)
+        return legs, np.array([leg.ground_track for leg in legs], object)
+
+    @cached_property
+    def _buffered(self) -> dict[tuple[int, float], BaseGeometry]:
+        """By a track's number and a reach. One leg may pass over many zones."""
+        return {}
 
 
 def envelope_of(placed: PlacedPlan, region: Region, granted: tuple[float, float] = (0.0, 0.0)) -> Envelope:
@@ -176,5 +195,9 @@ def _widened(first: datetime, last: datetime, seconds: float) -> tuple[datetime,
 
 
 def _near(track: BaseGeometry, reach_m: float, shape: BaseGeometry) -> BaseGeometry:
-    """A buffer's arcs are chords, so it is drawn a little wider."""
-    return track.buffer(reach_m * 1.01).intersection(shape)
+    return _buffer(track, reach_m).intersection(shape)
+
+
+def _buffer(track: BaseGeometry, reach_m: float) -> BaseGeometry:
+    """Its arcs are chords, so it is drawn a little wider."""
+    return track.buffer(reach_m * 1.01)

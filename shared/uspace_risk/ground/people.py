@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from uspace_risk.arrays import Ints, Singles
+from uspace_risk.arrays import Floats, Ints, Singles
+from uspace_risk.geo.boxes import as_boxes, boxes_meeting
 from uspace_risk.geo.coverage import Outline
 from uspace_risk.geo.grid import Window
 from uspace_risk.geo.patches import CELL_M, PATCH, PatchCache, patch_window
@@ -39,12 +40,8 @@ class DrawnPeople:
         return Outline(self.shape)
 
     @cached_property
-    def _bounds(self) -> Bounds:
+    def bounds(self) -> Bounds:
         return self.shape.bounds
-
-    def is_near(self, bounds: Bounds) -> bool:
-        west, south, east, north = self._bounds
-        return west <= bounds[2] and east >= bounds[0] and south <= bounds[3] and north >= bounds[1]
 
 
 class Ground:
@@ -78,8 +75,16 @@ class Ground:
         """
         widest = widest_cell(self._cell_m, detail_m)
         # A zone anywhere in one of those cells would be smeared over all of it.
-        read = Window.around(bounds, widest, 1.0).bounds if self.edits else bounds
-        return cell_within(widest, detail_m) if any(edit.is_near(read) for edit in self.edits) else widest
+        is_edited = self.edits and self.edits_near(Window.around(bounds, widest, 1.0).bounds)
+        return cell_within(widest, detail_m) if is_edited else widest
+
+    def edits_near(self, bounds: Bounds) -> list[DrawnPeople]:
+        """In the order in which they apply."""
+        return [self.edits[n] for n in boxes_meeting(self._boxes, bounds)] if self.edits else []
+
+    @cached_property
+    def _boxes(self) -> Floats:
+        return as_boxes([edit.bounds for edit in self.edits])
 
     @cached_property
     def unedited(self) -> "Ground":
@@ -87,7 +92,7 @@ class Ground:
 
     def is_redrawn(self, bounds: Bounds) -> bool:
         """Whether a zone near the bounds replaces the residents of the map."""
-        return any(edit.is_near(bounds) for edit in self.edits if not edit.in_the_open)
+        return any(not edit.in_the_open for edit in self.edits_near(bounds))
 
     def read(self, window: Window) -> Singles:
         """All three bands over a window."""
@@ -106,6 +111,13 @@ class Ground:
         (x, left), (y, low) = divmod(column, TILE), divmod(row, TILE)
         return _tile(self, cell_m, x, y)[:DENSITY, low : low + height, left : left + width]
 
+    def tile(self, window: Window) -> Singles:
+        """Away from its zones it is the shared ground's, so a zone that begins costs only the tiles under it."""
+        if not self.edits or self.edits_near(window.bounds):
+            return self.compose(window)
+        shared = shared_ground(self.maps, self.unsheltered, (), self.unsheltered_map, self._least_unsheltered)
+        return _tile(shared, window.cell_m, window.column // TILE, window.row // TILE)
+
     def compose(self, window: Window) -> Singles:
         """As `read`, without the cache."""
         bands = np.zeros((3, window.height, window.width), np.float32)
@@ -116,14 +128,13 @@ class Ground:
                 people += unknown * population.nearby_density(window)
             np.maximum(bands[DENSITY], people, out=bands[DENSITY])
             np.maximum(bands[UNKNOWN], unknown, out=bands[UNKNOWN])
-        for edit in self.edits:
-            if edit.is_near(window.bounds):
-                share = edit.outline.coverage(window)
-                if edit.in_the_open:
-                    bands[EXPOSED] += share * edit.density_per_m2
-                else:
-                    bands[DENSITY] += share * (edit.density_per_m2 - bands[DENSITY])
-                    bands[UNKNOWN] *= 1 - share
+        for edit in self.edits_near(window.bounds):
+            share = edit.outline.coverage(window)
+            if edit.in_the_open:
+                bands[EXPOSED] += share * edit.density_per_m2
+            else:
+                bands[DENSITY] += share * (edit.density_per_m2 - bands[DENSITY])
+                bands[UNKNOWN] *= 1 - share
         bands[EXPOSED] += bands[DENSITY] * self.unsheltered_share(window)
         return bands
 
@@ -133,6 +144,10 @@ class Ground:
         per_m2, known = self.unsheltered_map.read(window)
         share: Singles = (per_m2 * 1e6 + (1 - known).clip(0) * self.unsheltered).clip(self._least_unsheltered)
         return share
+
+
+# Ground that no zone edits is the same in every version of a region, so a new version keeps its caches.
+shared_ground = lru_cache(maxsize=16)(Ground)
 
 
 def widest_cell(least_m: int, detail_m: float) -> int:
@@ -150,4 +165,4 @@ def cell_within(widest_m: int, detail_m: float) -> int:
 
 @lru_cache(maxsize=_TILES_KEPT)
 def _tile(ground: Ground, cell_m: int, x: int, y: int) -> Singles:
-    return ground.compose(tile_window(cell_m, x, y))
+    return ground.tile(tile_window(cell_m, x, y))

@@ -32,6 +32,10 @@ class GroundByHour(Ground):
             return mapped_m
         return cell_within(mapped_m, max(detail_m, kernel_m / _CELLS_ACROSS_A_KERNEL))
 
+    def tile(self, window: Window) -> Singles:
+        """Its people move whether or not a zone is near."""
+        return self.compose(window)
+
     def compose(self, window: Window) -> Singles:
         bands = self._mapped.read(window)
         if not self._movement.land_use.is_near(window.bounds):
@@ -39,8 +43,8 @@ class GroundByHour(Ground):
         floor = bands if self._floor is self._mapped else self._floor.read(window) if self._floor else 0 * bands
         factors = np.ones((3, window.height, window.width), np.float32)
         factors[_UNSHELTERED] = self._mapped.unsheltered_share(window)
-        for edit in self.edits:
-            if not edit.in_the_open and edit.is_near(window.bounds):
+        for edit in self._mapped.edits_near(window.bounds):
+            if not edit.in_the_open:
                 outside = 1 - edit.outline.coverage(window)
                 factors[_AS_MAPPED] *= outside
                 factors[_OPEN_TO_VISITORS] *= outside if edit.is_controlled else 1

@@ -6,7 +6,6 @@ from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Any
 
-from shapely import STRtree, prepare
 from shapely.geometry.base import BaseGeometry
 
 from uspace_risk.domain.air_traffic import AirTraffic
@@ -15,7 +14,7 @@ from uspace_risk.domain.base import content_digest
 from uspace_risk.domain.hours import Hours
 from uspace_risk.domain.policy import HEAVY_KG, Policy
 from uspace_risk.domain.registry import Registry
-from uspace_risk.domain.zone import GEOZONES, PEOPLE_ZONES, Zone, ZoneKind, ZoneProperties
+from uspace_risk.domain.zone import GEOZONES, Zone, ZoneKind, ZoneProperties
 from uspace_risk.errors import InputError
 from uspace_risk.geo.grid import Grid
 from uspace_risk.geo.heights import Heights
@@ -23,8 +22,9 @@ from uspace_risk.ground.air_intensity import IntensityMap
 from uspace_risk.ground.class_densities import ClassDensities, class_densities
 from uspace_risk.ground.daily_movement import daily_movement, local_hours
 from uspace_risk.ground.land_use import LandUse
-from uspace_risk.ground.people import DrawnPeople, Ground
+from uspace_risk.ground.people import DrawnPeople, Ground, shared_ground
 from uspace_risk.ground.people_by_hour import ground_by_hour
+from uspace_risk.ground.placed_zones import PlacedZones
 from uspace_risk.ground.population_map import PopulationMap
 from uspace_risk.ground.wind_forecast import WindForecast
 
@@ -58,8 +58,7 @@ class Region:
     def __post_init__(self) -> None:
         if any(other and other.grid != self.grid for other in (*self._maps, self.land_use)):
             raise InputError("Every map of a region must be loaded onto the grid of its population map.")
-        if len(self.shapes) < len(self.zones):
-            raise InputError.about("id", "two zones share an id; give each its own")
+        _ = self.placed_zones  # which refuses zones that cannot be placed
 
     def __reduce__(self) -> tuple[type["Region"], tuple[object, ...]]:
         """Without its caches."""
@@ -81,40 +80,39 @@ class Region:
         return self.registry.aircraft if self.registry else {}
 
     @cached_property
+    def placed_zones(self) -> PlacedZones:
+        return PlacedZones(self.zones, self.grid)
+
+    @property
     def shapes(self) -> dict[str, BaseGeometry]:
         """Each zone on the region's plane."""
-        shapes = {zone.id: self.grid.shape_of(zone.geometry) for zone in self.zones}
-        if tiny := [name for name, shape in shapes.items() if shape.area < 1]:
-            raise InputError.about("geometry", f"zone '{tiny[0]}' encloses less than 1 m²; redraw it")
-        prepare(list(shapes.values()))
-        return shapes
+        return self.placed_zones.shapes
 
     def zones_of(self, kind: ZoneKind) -> list[tuple[ZoneProperties, BaseGeometry]]:
-        return self._by_kind.get(kind, [])
+        return self._with_shapes(self.placed_zones.of((kind,)))
 
-    @cached_property
+    def zones_near(
+        self, kind: ZoneKind, shape: BaseGeometry, distance_m: float
+    ) -> list[tuple[ZoneProperties, BaseGeometry]]:
+        return self._with_shapes(self.placed_zones.near((kind,), shape, distance_m))
+
+    def has_zones(self, kind: ZoneKind) -> bool:
+        return bool(self.placed_zones.of((kind,)))
+
+    def _with_shapes(self, zones: list[Zone]) -> list[tuple[ZoneProperties, BaseGeometry]]:
+        shapes = self.shapes
+        return [(zone.properties, shapes[zone.id]) for zone in zones]
+
+    @property
     def airspace_zones(self) -> list[Zone]:
-        return [zone for zone in self.zones if zone.properties.kind == "airspace"]
+        return self.placed_zones.of(("airspace",))
 
     @property
     def has_geozones(self) -> bool:
-        return bool(self._geozones[0])
+        return bool(self.placed_zones.of(GEOZONES))
 
     def geozones_near(self, shape: BaseGeometry, distance_m: float) -> list[Zone]:
-        zones, index = self._geozones
-        return [zones[n] for n in sorted(index.query(shape, "dwithin", distance_m).tolist())] if zones else []
-
-    @cached_property
-    def _geozones(self) -> tuple[list[Zone], STRtree]:
-        zones = [zone for zone in self.zones if zone.properties.kind in GEOZONES]
-        return zones, STRtree([self.shapes[zone.id] for zone in zones])
-
-    @cached_property
-    def _by_kind(self) -> dict[ZoneKind, list[tuple[ZoneProperties, BaseGeometry]]]:
-        kinds: dict[ZoneKind, list[tuple[ZoneProperties, BaseGeometry]]] = {}
-        for zone in self.zones:
-            kinds.setdefault(zone.properties.kind, []).append((zone.properties, self.shapes[zone.id]))
-        return kinds
+        return self.placed_zones.near(GEOZONES, shape, distance_m)
 
     @property
     def attachments(self) -> dict[str, Any]:
@@ -136,7 +134,7 @@ class Region:
         return {
             "policy": self.policy.digest(),
             "population": maps[0] if len(maps) == 1 else content_digest(maps),
-            "zones": content_digest(sorted(zone.digest() for zone in self.zones)),
+            "zones": self.placed_zones.digest,
             "others": {
                 name: str(float(x)) if isinstance(x, float | int) else x.digest()
                 for name, x in self.attachments.items()
@@ -200,23 +198,12 @@ class Region:
         return tuple(self._ground(maps, zones, False, None) for maps in choices)
 
     def _in_force(self, start: datetime, end: datetime, *, with_controlled_ground: bool = True) -> tuple[str, ...]:
-        return tuple(
-            zone.id
-            for zone in self.people_zones(start, end)
-            if with_controlled_ground or zone.properties.kind != "controlled_ground_area"
-        )
+        found = self.placed_zones.people.during(start, end)
+        return found.ids if with_controlled_ground else found.uncontrolled_ids
 
     def people_zones(self, start: datetime, end: datetime) -> tuple[Zone, ...]:
         """The zones that change who is on the ground during a flight."""
-        return tuple(
-            zone
-            for zone in self._editing
-            if (
-                zone.properties.lasts_through(start, end)
-                if zone.properties.kind == "controlled_ground_area"
-                else zone.properties.overlaps(start, end)
-            )
-        )
+        return self.placed_zones.people.during(start, end).zones
 
     @property
     def residents(self) -> Ground:
@@ -225,20 +212,12 @@ class Region:
 
     @cached_property
     def _corrections(self) -> tuple[str, ...]:
-        return tuple(zone.id for zone in self._editing if zone.properties.kind == "map_correction")
+        return tuple(zone.id for zone in self.placed_zones.people.in_order if zone.properties.kind == "map_correction")
 
     @cached_property
     def _maps(self) -> list[PopulationMap]:
         others = [layer.population for layer in self.layers]
         return [self.population, *others, *([self.unsheltered_map] if self.unsheltered_map else [])]
-
-    @cached_property
-    def _editing(self) -> list[Zone]:
-        """The zones that change who is on the ground, in the order in which they apply."""
-        order = PEOPLE_ZONES
-        zones = [zone for zone in self.zones if zone.properties.kind in order]
-        # Where corrections overlap, the denser comes last and so stands.
-        return sorted(zones, key=lambda z: (order.index(z.properties.kind), z.properties.density_per_km2 or 0, z.id))
 
     def _maps_for(self, start: datetime, end: datetime) -> tuple[PopulationMap, ...]:
         met = [(layer.population, layer.hours.spans(start, end)) for layer in self.layers]
@@ -251,7 +230,7 @@ class Region:
     @cached_property
     def _ground(self) -> Callable[[tuple[PopulationMap, ...], tuple[str, ...], bool, float | None], Ground]:
         edits = {}
-        for zone in self._editing:
+        for zone in self.placed_zones.people.in_order:
             shape, people = self.shapes[zone.id], zone.properties.people
             density = people / shape.area if people else (zone.properties.density_per_km2 or 0) / 1e6
             edits[zone.id] = DrawnPeople(shape, density, bool(people), zone.properties.kind == "controlled_ground_area")
@@ -261,11 +240,7 @@ class Region:
         def ground(maps: tuple[PopulationMap, ...], zones: tuple[str, ...], heavy: bool, given: float | None) -> Ground:
             share = given or policy.unsheltered_share(heavy)
             by_place = None if given or (heavy and share == 1) else unsheltered_map
-            make = Ground if zones else _shared_ground
+            make = Ground if zones else shared_ground
             return make(maps, share, tuple(edits[name] for name in zones), by_place, share if heavy else 0.0)
 
         return ground
-
-
-# Ground that no zone edits is the same in every version of a region, so a new version keeps its caches.
-_shared_ground = lru_cache(maxsize=16)(Ground)

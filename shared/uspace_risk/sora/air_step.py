@@ -97,8 +97,8 @@ class AirStep:
             yield f"The residual_arc {claimed} was not granted {' or '.join(beyond)}, so it does not count there."
         if claimed == "a" and any(self._initial(air, self.urban)[0] != "a" for air in self.airs):
             yield "The plan claims ARC-a, which needs atypical or segregated airspace. The region shows none here."
-        known = {zone.id for zone in self._region.airspace_zones}
-        if unknown := [name for name in plan.residual_arc_zones or () if name not in known]:
+        kind_of = self._region.placed_zones.kind_of
+        if unknown := [name for name in plan.residual_arc_zones or () if kind_of(name) != "airspace"]:
             yield f"residual_arc_zones names '{unknown[0]}', which is no airspace zone of the region."
 
     def _beyond_the_claim(self) -> list[AirMet]:
@@ -119,7 +119,7 @@ class AirStep:
     def _airs_met(self) -> list[AirMet]:
         """Atypical airspace and an official map lower the class only if they hold all that is granted."""
         envelope, met = self._envelope, []
-        for zone in self._region.airspace_zones:
+        for zone in self._airspace_near():
             own = zone.properties
             ceiling_m = own.ceiling_m or math.inf
             passages = envelope.passages(self._region.shapes[zone.id]) if own.overlaps(*envelope.span) else ()
@@ -134,6 +134,13 @@ class AirStep:
         others = [air for air in met if air not in atypical and air not in mapped]
         top_m = envelope.path.top_m + envelope.relief_m
         return [*mapped, *others, AirMet(None, envelope.volumes.buffers.contingency_height_m, top_m)]
+
+    def _airspace_near(self) -> list[Zone]:
+        """A little beyond the operational volume, whose outline is drawn wider than it is."""
+        if not self._region.has_zones("airspace"):
+            return []
+        reach_m = 1.02 * (self._envelope.volumes.operational_m + self._envelope.path.widest_circle_m) + 1
+        return self._region.placed_zones.near(("airspace",), self._envelope.flown_over, reach_m)
 
     def _held_by(self, airs: list[AirMet]) -> bool:
         envelope, path = self._envelope, self._envelope.path

@@ -17,10 +17,13 @@ from uspace_risk.domain.land_use import CLASSES
 from uspace_risk.domain.plan import Mitigations
 from uspace_risk.domain.policy import HEAVY_KG, IgrcMethod
 from uspace_risk.domain.result import ClassStretch, TimeOfDay
+from uspace_risk.domain.zone import ZoneKind, ZoneProperties
 from uspace_risk.envelope.granted import Envelope
 from uspace_risk.errors import InputError
+from uspace_risk.ground.land_use import LEVELS_M
 from uspace_risk.ground.region import Region
 from uspace_risk.sora import ground_class
+from uspace_risk.sora.containment import ASSEMBLIES_WITHIN_M
 from uspace_risk.sora.critical_area import jarus_area_m2, sora_impact, steep_fall_of
 from uspace_risk.sora.density import STRETCH_M, DensitySurvey, survey_density
 from uspace_risk.sora.land_use_survey import survey_classes
@@ -43,17 +46,19 @@ class GroundStep:
         self.survey: DensitySurvey = survey_density(
             self._parts, envelope.volumes.footprint_m, path.length_m, self.grounds
         )
-        self.class_densities, controlled = region.class_densities, self._controlled_ground()
+        self.class_densities = region.class_densities
+        controlled = self._controlled_ground()
         self.by_land_use = (
             survey_classes(envelope.volumes, self.class_densities, controlled) if self.class_densities else None
         )
         self.highest_without_crowds = max(self.survey.highest, self.by_land_use.highest if self.by_land_use else 0.0)
+        reach_m = max(envelope.volumes.footprint_m, envelope.volumes.operational_m + ASSEMBLIES_WITHIN_M)
         self.assemblies = [
             (zone.people or 0, shape, shape.distance(path.flown_over))
-            for zone, shape in region.zones_of("assembly")
+            for zone, shape in self._zones_near("assembly", reach_m)
             if zone.overlaps(*envelope.span)
         ]
-        """Head count, shape, and metres from the flight."""
+        """Head count, shape, and metres from the flight, of those that may bear on its class or its containment."""
         self._crowds = [
             (n / shape.area * 1e6, shape) for n, shape, away in self.assemblies if away <= envelope.volumes.footprint_m
         ]
@@ -233,10 +238,18 @@ class GroundStep:
         near = shapely.distance(middles, shapely.union_all([shape for _, shape in self._crowds])) <= reach_m
         return {index for index in range(count) if near[index]}
 
+    def _zones_near(self, kind: ZoneKind, reach_m: float) -> list[tuple[ZoneProperties, BaseGeometry]]:
+        """And a little beyond, since an outline is drawn wider than it is."""
+        if not self._region.has_zones(kind):
+            return []
+        return self._region.zones_near(kind, self.envelope.path.flown_over, 1.02 * reach_m + 1)
+
     def _controlled_ground(self) -> BaseGeometry | None:
+        """Under the footprint, and under the cells of land use that it touches."""
+        cells_m = 2 * LEVELS_M[-1] if self.class_densities else 0
         areas = [
             shape
-            for zone, shape in self._region.zones_of("controlled_ground_area")
+            for zone, shape in self._zones_near("controlled_ground_area", self.envelope.volumes.footprint_m + cells_m)
             if zone.lasts_through(*self.envelope.span)
         ]
         return shapely.union_all(areas) if areas else None

@@ -14,7 +14,7 @@ def check(evidence: FlightEvidence) -> Iterator[Check]:
     gathered = (
         (path.flown_over.distance(shape), shape)
         for path in envelope.paths_from_takeoff
-        for zone, shape in evidence.region.zones_of("assembly")
+        for zone, shape in evidence.region.zones_near("assembly", path.flown_over, envelope.volumes.footprint_m + 1)
         if zone.overlaps(*envelope.span_of(path))
     )
     away_m, shape = min(gathered, key=lambda pair: pair[0], default=(math.inf, None))
