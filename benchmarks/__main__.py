@@ -10,6 +10,7 @@ from uspace_risk.warm_up import warm_up
 PARTS = (
     "kernel",
     "assessment",
+    "zones",
     "intents",
     "land_use",
     "scale",

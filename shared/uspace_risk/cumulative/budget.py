@@ -36,17 +36,16 @@ def budgets_of(region: Region) -> dict[str, Budget]:
     policy = region.policy
     limits = policy.individual_risk_limit, policy.collective_risk_limit, policy.budget_mode
     budgets = {REGION_ZONE: Budget(REGION_ZONE, ZoneCover(None), *limits, watches_individual=True)}
-    for zone in region.zones:
+    for zone in region.placed_zones.of(BUDGET_ZONES):
         own = zone.properties
-        if own.kind in BUDGET_ZONES:
-            budgets[zone.id] = Budget(
-                zone.id,
-                ZoneCover(region.shapes[zone.id]),
-                own.individual_risk_limit or limits[0],
-                own.collective_risk_limit or limits[1],
-                own.budget_mode or limits[2],
-                own.kind == "budget" and bool(own.individual_risk_limit or own.budget_mode),
-            )
+        budgets[zone.id] = Budget(
+            zone.id,
+            ZoneCover(region.shapes[zone.id]),
+            own.individual_risk_limit or limits[0],
+            own.collective_risk_limit or limits[1],
+            own.budget_mode or limits[2],
+            own.kind == "budget" and bool(own.individual_risk_limit or own.budget_mode),
+        )
     return budgets
 
 

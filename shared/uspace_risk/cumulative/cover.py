@@ -1,5 +1,8 @@
 """A zone laid over the ledger's patches."""
 
+from functools import cached_property
+from threading import Lock
+
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
@@ -8,6 +11,8 @@ from uspace_risk.geo.coverage import Outline
 from uspace_risk.geo.patches import PATCH, patch_bounds, patch_window, with_room
 
 OUTSIDE, INSIDE = 0, 1
+_NONE_AND_ALL = np.array([[0] * PATCH**2, [1] * PATCH**2], np.float32)  # a pool is copied before it grows
+_lock = Lock()  # the ledgers of one region share its covers
 
 
 class ZoneCover:
@@ -16,22 +21,26 @@ class ZoneCover:
     def __init__(self, shape: BaseGeometry | None) -> None:
         """None covers everything."""
         self._shape = shape
-        self._outline = None if shape is None or shape.is_empty else Outline(shape)
-        self._bounds = shape.bounds if shape is not None else (0.0, 0.0, 0.0, 0.0)
         self._rows: dict[int, int] = {}
         self._used = 2
-        self.pool: Singles = np.array([[0] * PATCH**2, [1] * PATCH**2], np.float32)
+        self.pool: Singles = _NONE_AND_ALL
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """None if it covers everything or nothing."""
+        return None if self._shape is None or self._shape.is_empty else Outline(self._shape)
 
     def rows(self, keys: Ints) -> Ints:
         """Each patch's row in `pool`."""
-        if self._outline is None:
+        if (outline := self.outline) is None:
             return np.full(len(keys), INSIDE if self._shape is None else OUTSIDE)
         west, south, east, north = patch_bounds(keys)
-        left, bottom, right, top = self._bounds
+        left, bottom, right, top = outline.bounds
         near = np.flatnonzero((west < right) & (east > left) & (south < top) & (north > bottom))
         rows = np.zeros(len(keys), np.int64)
-        known = self._rows
-        rows[near] = [known[key] if key in known else self._add(key, self._outline) for key in keys[near].tolist()]
+        with _lock:
+            known = self._rows
+            rows[near] = [known[key] if key in known else self._add(key, outline) for key in keys[near].tolist()]
         return rows
 
     def _add(self, key: int, outline: Outline) -> int:

@@ -11,9 +11,11 @@ import numpy as np
 import shapely
 
 from uspace_risk.arrays import Ints
-from uspace_risk.cumulative.budget import Budget, BudgetName, BudgetUse, budgets_of
+from uspace_risk.cumulative.budget import Budget, BudgetName, BudgetUse
+from uspace_risk.cumulative.budget_index import budget_index
 from uspace_risk.cumulative.cover import ZoneCover
 from uspace_risk.cumulative.grid import Peak, RiskGrid
+from uspace_risk.cumulative.many_tallies import add_each, empty_among, fatalities_of, over_or_fullest, stacked
 from uspace_risk.cumulative.tally import (
     FLIGHTS,
     MILLISECONDS_ABOVE,
@@ -68,21 +70,24 @@ class Ledger:
 
     def adopt(self, region: Region) -> None:
         """Take new limits and zones. Tallies stay as they are until the caller restates them."""
-        self.region, self.budgets = region, budgets_of(region)
-        restricted = [shape for _, shape in region.zones_of("land_use_restricted")]
-        self.restricted_area = shapely.union_all(restricted)
-        self._restricted = ZoneCover(self.restricted_area) if restricted else _NOWHERE
+        self.region, self._index = region, budget_index(region)
+        self.budgets, self.restricted_area = self._index.budgets, self._index.restricted_area
+        self._restricted = self._index.restricted
 
     def entry_for(
         self, booking: Booking, zones: Iterable[str] | None = None, *, people: Region | None = None
     ) -> LedgerEntry:
         """`people` is the region with the zones that were under the flight, if those are no longer its own."""
         ground = (people or self.region).ground_for(booking.start, booking.end, booking.mass_kg, booking.unsheltered)
-        found = {name: tally_in(self.budgets[name].cover, booking, ground) for name in zones or self.budgets}
-        tallies = {name: tally for name, tally in found.items() if tally is not None}
-        if REGION_ZONE in found:
-            whole = tallies.setdefault(REGION_ZONE, empty_tally())
+        wanted, tallies = list(zones or ()), {}
+        if not wanted or REGION_ZONE in wanted:
+            whole = tally_in(self.budgets[REGION_ZONE].cover, booking, ground)
+            whole = tallies[REGION_ZONE] = empty_tally() if whole is None else whole
             whole[FLIGHTS], whole[MILLISECONDS_ABOVE] = 1, round(1000 * booking.seconds_above_limit)
+        if wanted != [REGION_ZONE]:
+            tallies |= self._index.tallies(booking, ground)
+        if wanted:
+            tallies = {name: tallies[name] for name in wanted if name in tallies}
         return LedgerEntry(booking, tallies)
 
     def restated(self, entry: LedgerEntry, people: Region | None = None) -> LedgerEntry:
@@ -119,16 +124,20 @@ class Ledger:
 
     def count(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
         """Add to the zones' tallies alone."""
-        for zone, tally in tallies.items():
-            key, change = (zone, day, operator), tally * times
-            self.totals[zone] += change
-            self.by_operator[zone, operator] += change
-            self.days[key] = self.days[key] + change if key in self.days else change
-            if not self.days[key].any():
-                del self.days[key]
-                if not self.by_operator[zone, operator].any():
-                    del self.by_operator[zone, operator]
-            self.changed_days.add(key)
+        zones = list(tallies)
+        changes = list(tallies.values() if times == 1 else stacked(tallies.values()) * times)
+        whose, keys = [(zone, operator) for zone in zones], [(zone, day, operator) for zone in zones]
+        add_each(self.totals, zones, changes)
+        add_each(self.by_operator, whose, changes)
+        before = map(self.days.get, keys)
+        after = [change.copy() if held is None else held + change for held, change in zip(before, changes, strict=True)]
+        self.days.update(zip(keys, after, strict=True))
+        if emptied := empty_among(after):
+            for n in emptied:
+                del self.days[keys[n]]
+            for n in empty_among([self.by_operator[whose[n]] for n in emptied]):
+                del self.by_operator[whose[emptied[n]]]
+        self.changed_days.update(keys)
 
     def note_tail(self, entry: LedgerEntry, share: float) -> None:
         """A booked entry adds this share of a limit to a place that was full already."""
@@ -149,9 +158,19 @@ class Ledger:
         return max(0.0, min(left, policy.negligible_share * left / policy.overshoot_share))
 
     def uses(self, entry: LedgerEntry, *, alone_in_its_share: bool = False) -> list[BudgetUse]:
-        """Each budget that a booked entry draws on."""
+        """The budgets that a booked entry draws on: the region's, each that is past its limit, and the fullest.
+
+        Other zones' may be left out. They come in the order of `budgets`.
+        """
         footprint, operator = entry.booking.footprint, entry.booking.operator
-        share, negligible, uses = self.region.policy.operator_share, self.negligible_share(), []
+        share, negligible = self.region.policy.operator_share, self.negligible_share()
+
+        def individual(budget: Budget) -> BudgetUse:
+            limit, small = budget.individual_limit, negligible * budget.individual_limit
+            (risk, x, y), tail = self.grid.peak_under(footprint, budget.cover, self._restricted, limit, small)
+            where = self.region.grid.locate(x, y) if risk else None
+            added = footprint.at(x, y) if risk else 0.0
+            return BudgetUse("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail)
 
         def summed(name: BudgetName, budget: Budget, value: float, limit: float, own: float) -> BudgetUse:
             # A flight lies wholly in the region, so none is only a tail there.
@@ -160,15 +179,19 @@ class Ledger:
             whose = operator if name == "operator_share" else ""
             return BudgetUse(name, budget, value, limit, own, whose, negligible=small, tail=tail)
 
-        for zone, tally in entry.tallies.items():
-            budget, own = self.budgets[zone], fatalities(tally)
-            if budget.watches_individual:
-                limit, small = budget.individual_limit, negligible * budget.individual_limit
-                (risk, x, y), tail = self.grid.peak_under(footprint, budget.cover, self._restricted, limit, small)
-                where = self.region.grid.locate(x, y) if risk else None
-                added = footprint.at(x, y) if risk else 0.0
-                uses.append(BudgetUse("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail))
-            if own or zone == REGION_ZONE:
+        index, full, uses = self._index, {REGION_ZONE}, []
+        watched = index.individual_uses(self.grid, footprint, individual)
+        if len(zones := list(entry.tallies)) > 1:
+            owns, limits = fatalities_of(entry.tallies.values()), index.collective_limits(zones)
+            full |= over_or_fullest(zones, owns, fatalities_of(map(self.totals.__getitem__, zones)), limits)
+            if share:
+                by_it = owns if alone_in_its_share else fatalities_of(self.by_operator[z, operator] for z in zones)
+                full |= over_or_fullest(zones, owns, by_it, share * limits)
+        for zone in index.in_order(full.union(watched)):
+            if zone in watched:
+                uses.append(watched[zone])
+            if zone in full:
+                budget, own = self.budgets[zone], fatalities(entry.tallies[zone])
                 limit = budget.collective_limit
                 uses.append(summed("collective_risk", budget, fatalities(self.totals[zone]), limit, own))
                 if share:
