@@ -3,6 +3,7 @@
 import gc
 import pickle
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -113,6 +114,15 @@ def test_a_decision_names_what_a_look_at_every_budget_names(seed):
         for one in (ledger, plain):  # as a special operation would be, so that budgets are passed
             one.add(one.entry_for(assessment.flight.booking))
     assert ledger.overshoot == plain.overshoot
+
+
+def test_threads_that_share_a_regions_index_decide_as_one_thread_does():
+    chance = np.random.default_rng(3)
+    region, flights = a_region_of_budgets(chance), [a_flight(chance) for _ in range(16)]
+    with ThreadPoolExecutor(4) as threads:
+        together = list(threads.map(lambda flight: assess(flight, region), flights))
+    with_its_own_index = replace(region)
+    assert together == [assess(flight, with_its_own_index) for flight in flights]
 
 
 @pytest.mark.parametrize("seed", range(4))
