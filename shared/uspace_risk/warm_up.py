@@ -9,6 +9,7 @@ from uspace_risk.decision.assessment import assess_flight
 from uspace_risk.decision.safer_routes import find_routes
 from uspace_risk.decision.verdict import decide
 from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.zone import Zone
 from uspace_risk.geo.grid import Window
 from uspace_risk.ground.descriptors import uniform_population
 from uspace_risk.ground.land_use import BLOCK, COVERED, LEVELS_M, LandUse
@@ -22,9 +23,10 @@ from uspace_risk.tracking.live_risk import live_risk
 def _flight() -> tuple[Plan, Region]:
     people, all_over = uniform_population(100, 0, 0, radius_m=2000), np.ones((BLOCK, BLOCK), np.float32)
     block = Window(LEVELS_M[0], 0, 0, BLOCK, BLOCK), {COVERED: all_over, "park": all_over}
-    region = Region(
-        people, land_use=LandUse.from_blocks([block], people.grid, {}, source="", credit="", time_zone="UTC")
-    )
+    land_use = LandUse.from_blocks([block], people.grid, {}, source="", credit="", time_zone="UTC")
+    corner = {"type": "Polygon", "coordinates": [[[0, 0], [0.001, 0], [0.001, 0.001], [0, 0]]]}
+    budget = Zone.parse({"id": "z", "geometry": corner, "properties": {"individual_risk_limit": 1e-6}})
+    region = Region(people, zones=[budget], land_use=land_use)
     route = [{"lat": 0, "lon": lon, "height_m": height} for lon, height in ((0, 0), (0, 5), (0.001, 5))]
     aircraft = {"type": "vtol", "mass_kg": 2, "dimension_m": 1, "max_speed_ms": 10, "range_m": 1000}
     wind = {"speed_ms": 3, "from_deg": 30, "direction_sd_deg": 10}

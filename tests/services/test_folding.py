@@ -82,7 +82,7 @@ def test_a_folded_flight_stays_its_year_and_less_than_a_week_more_and_leaves_not
     a_week(service)
     wait_until_folded(service)
     last = monday(service, 5) + timedelta(hours=1 + 4 * 41, seconds=100, days=365)
-    service.put("/policy", {"collective_risk_limit": 42.5 * ONE_FLIGHT, "individual_risk_limit": 42.5 * 3.7e-11})
+    service.put("/policy", {"collective_risk_limit": 42.5 * ONE_FLIGHT, "individual_risk_limit": 42.5 * 3.544e-11})
     refused = service.client.submit(flight("more"))
     assert str(last.date() + timedelta(days=1)) in check(refused, "collective_risk").message
     assert f"there on {last.date()}" in check(refused, "individual_risk").message

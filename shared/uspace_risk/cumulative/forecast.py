@@ -103,7 +103,7 @@ def capacity(ledger: Ledger, entry: LedgerEntry, share_shown: ShareShown = "figu
 
 def _by_day(ledger: Ledger, zone_id: str, only_operator: str | None = None) -> dict[date, float]:
     totals: defaultdict[date, float] = defaultdict(float)
-    for (zone, day, operator), tally in ledger.days.items():
-        if zone == zone_id and only_operator in (None, operator):
+    for day, operator, tally in ledger.days_in(zone_id):
+        if only_operator in (None, operator):
             totals[day] += fatalities(tally)
     return totals

@@ -10,10 +10,12 @@ from datetime import date
 import numpy as np
 import shapely
 
-from uspace_risk.arrays import Ints
-from uspace_risk.cumulative.budget import Budget, BudgetName, BudgetUse, budgets_of
+from uspace_risk.arrays import Floats, Ints
+from uspace_risk.cumulative.budget import Budget, BudgetName, BudgetUse
+from uspace_risk.cumulative.budget_index import budget_index
 from uspace_risk.cumulative.cover import ZoneCover
 from uspace_risk.cumulative.grid import Peak, RiskGrid
+from uspace_risk.cumulative.many_tallies import add_each, empty_among, fatalities_of, over_or_fullest, stacked
 from uspace_risk.cumulative.tally import (
     FLIGHTS,
     MILLISECONDS_ABOVE,
@@ -66,32 +68,37 @@ class Ledger:
         self.totals: defaultdict[str, Ints] = defaultdict(empty_tally)
         self.by_operator: defaultdict[tuple[str, str], Ints] = defaultdict(empty_tally)
         self.changed_days: set[DayKey] = set()
+        self._days_by_zone: dict[str, list[tuple[date, str, Ints]]] | None = None
         self.ceilings: dict[str, float] = {}
         """For zones whose flights are being counted again: the most that their collective risk can be."""
 
     def adopt(self, region: Region) -> None:
         """Take new limits and zones. Tallies stay as they are until the caller restates them."""
-        self.region, self.budgets = region, budgets_of(region)
-        restricted = [shape for _, shape in region.zones_of("land_use_restricted")]
-        self.restricted_area = shapely.union_all(restricted)
-        self._restricted = ZoneCover(self.restricted_area) if restricted else _NOWHERE
+        self.region, self._index = region, budget_index(region)
+        self.budgets, self.restricted_area = self._index.budgets, self._index.restricted_area
+        self._restricted = self._index.restricted
 
     def entry_for(
         self, booking: Booking, zones: Iterable[str] | None = None, *, people: Region | None = None
     ) -> LedgerEntry:
         """`people` is the region with the zones that were under the flight, if those are no longer its own."""
         ground = (people or self.region).ground_for(booking.start, booking.end, booking.mass_kg, booking.unsheltered)
-        names = list(zones or self.budgets)
-        tallies = self.tallies_over(booking, ground, names)
-        if REGION_ZONE in names:
-            whole = tallies.setdefault(REGION_ZONE, empty_tally())
+        tallies = self.tallies_over(booking, ground, wanted := list(zones or ()) or None)
+        if wanted is None or REGION_ZONE in wanted:
+            whole = tallies[REGION_ZONE] if REGION_ZONE in tallies else empty_tally()
             whole[FLIGHTS], whole[MILLISECONDS_ABOVE] = 1, round(1000 * booking.seconds_above_limit)
+            tallies = tallies if REGION_ZONE in tallies else {REGION_ZONE: whole} | tallies
         return LedgerEntry(booking, tallies)
 
-    def tallies_over(self, booking: Booking, ground: Ground, zones: Sequence[str]) -> Tallies:
-        """In those of the zones that it reaches."""
-        found = {name: tally_in(self.budgets[name].cover, booking, ground) for name in zones}
-        return {name: tally for name, tally in found.items() if tally is not None}
+    def tallies_over(self, booking: Booking, ground: Ground, zones: Sequence[str] | None) -> Tallies:
+        """In those of the zones that it reaches. None stands for every budget."""
+        found: Tallies = {}
+        if zones is None or REGION_ZONE in zones:
+            whole = tally_in(self.budgets[REGION_ZONE].cover, booking, ground)
+            found = {} if whole is None else {REGION_ZONE: whole}
+        if zones is None or any(name != REGION_ZONE for name in zones):
+            found |= self._index.tallies(booking, ground)
+        return found if zones is None else {name: found[name] for name in zones if name in found}
 
     def restated(self, entry: LedgerEntry, people: Region | None = None) -> LedgerEntry:
         """Counted again, in the budgets as they are now."""
@@ -124,6 +131,22 @@ class Ledger:
             return self.ceilings[zone]
         return min(self.ceilings[zone], self.collective_risk_at_most(REGION_ZONE, operator))
 
+    def _each_at_most(self, zones: Sequence[str], operator: str | None = None) -> Floats:
+        if self.ceilings:
+            return np.array([self.collective_risk_at_most(zone, operator) for zone in zones])
+        if operator is None:
+            return fatalities_of(map(self.totals.__getitem__, zones))
+        return fatalities_of(self.by_operator[zone, operator] for zone in zones)
+
+    def days_in(self, zone: str) -> list[tuple[date, str, Ints]]:
+        """Each day and operator with a tally there."""
+        if self._days_by_zone is None:
+            by_zone = defaultdict[str, list[tuple[date, str, Ints]]](list)
+            for (name, day, operator), tally in self.days.items():
+                by_zone[name].append((day, operator, tally))
+            self._days_by_zone = by_zone
+        return self._days_by_zone.get(zone, [])
+
     def merge(self, patches: Iterable[tuple[int, Ints]], days: dict[DayKey, Ints]) -> None:
         """Add the sums of another ledger of the same region."""
         self._require_room(sum(fatalities(tally) for key, tally in days.items() if key[0] == REGION_ZONE))
@@ -138,16 +161,20 @@ class Ledger:
 
     def count(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
         """Add to the zones' tallies alone."""
-        for zone, tally in tallies.items():
-            key, change = (zone, day, operator), tally * times
-            self.totals[zone] += change
-            self.by_operator[zone, operator] += change
-            self.days[key] = self.days[key] + change if key in self.days else change
-            if not self.days[key].any():
-                del self.days[key]
-                if not self.by_operator[zone, operator].any():
-                    del self.by_operator[zone, operator]
-            self.changed_days.add(key)
+        zones, self._days_by_zone = list(tallies), None
+        changes = list(tallies.values() if times == 1 else stacked(tallies.values()) * times)
+        whose, keys = [(zone, operator) for zone in zones], [(zone, day, operator) for zone in zones]
+        add_each(self.totals, zones, changes)
+        add_each(self.by_operator, whose, changes)
+        before = map(self.days.get, keys)
+        after = [change.copy() if held is None else held + change for held, change in zip(before, changes, strict=True)]
+        self.days.update(zip(keys, after, strict=True))
+        if emptied := empty_among(after):
+            for n in emptied:
+                del self.days[keys[n]]
+            for n in empty_among([self.by_operator[whose[n]] for n in emptied]):
+                del self.by_operator[whose[emptied[n]]]
+        self.changed_days.update(keys)
 
     def note_tail(self, entry: LedgerEntry, share: float) -> None:
         """A booked entry adds this share of a limit to a place that was full already."""
@@ -168,9 +195,19 @@ class Ledger:
         return max(0.0, min(left, policy.negligible_share * left / policy.overshoot_share))
 
     def uses(self, entry: LedgerEntry, *, alone_in_its_share: bool = False) -> list[BudgetUse]:
-        """Each budget that a booked entry draws on."""
+        """The budgets that a booked entry draws on: the region's, each that is past its limit, and the fullest.
+
+        Other zones' may be left out. They come in the order of `budgets`.
+        """
         footprint, operator = entry.booking.footprint, entry.booking.operator
-        share, negligible, uses = self.region.policy.operator_share, self.negligible_share(), []
+        share, negligible = self.region.policy.operator_share, self.negligible_share()
+
+        def individual(budget: Budget) -> BudgetUse:
+            limit, small = budget.individual_limit, negligible * budget.individual_limit
+            (risk, x, y), tail = self.grid.peak_under(footprint, budget.cover, self._restricted, limit, small)
+            where = self.region.grid.locate(x, y) if risk else None
+            added = footprint.at(x, y) if risk else 0.0
+            return BudgetUse("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail)
 
         def summed(name: BudgetName, budget: Budget, value: float, limit: float, own: float) -> BudgetUse:
             # A flight lies wholly in the region, so none is only a tail there.
@@ -189,15 +226,19 @@ class Ledger:
                 is_ceiling=budget.zone_id in self.ceilings,
             )
 
-        for zone, tally in entry.tallies.items():
-            budget, own = self.budgets[zone], fatalities(tally)
-            if budget.watches_individual:
-                limit, small = budget.individual_limit, negligible * budget.individual_limit
-                (risk, x, y), tail = self.grid.peak_under(footprint, budget.cover, self._restricted, limit, small)
-                where = self.region.grid.locate(x, y) if risk else None
-                added = footprint.at(x, y) if risk else 0.0
-                uses.append(BudgetUse("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail))
-            if own or zone == REGION_ZONE:
+        index, full, uses = self._index, {REGION_ZONE}, []
+        watched = index.individual_uses(self.grid, footprint, individual)
+        if len(zones := list(entry.tallies)) > 1:
+            owns, limits = fatalities_of(entry.tallies.values()), index.collective_limits(zones)
+            full |= over_or_fullest(zones, owns, self._each_at_most(zones), limits)
+            if share:
+                by_it = owns if alone_in_its_share else self._each_at_most(zones, operator)
+                full |= over_or_fullest(zones, owns, by_it, share * limits)
+        for zone in index.in_order(full.union(watched)):
+            if zone in watched:
+                uses.append(watched[zone])
+            if zone in full:
+                budget, own = self.budgets[zone], fatalities(entry.tallies[zone])
                 limit = budget.collective_limit
                 uses.append(summed("collective_risk", budget, self.collective_risk_at_most(zone), limit, own))
                 if share:

@@ -63,7 +63,7 @@ class OperatorShare(Record):
 
 def standing(ledger: Ledger, zone_id: str, today: date) -> Standing:
     budget, total = ledger.budgets[zone_id], ledger.totals[zone_id]
-    own = next((zone.properties for zone in ledger.region.zones if zone.id == zone_id), None)
+    own = ledger.region.placed_zones.properties.get(zone_id)
     limited = ledger.peak_in(budget)
     return Standing(
         zone_id=zone_id,
@@ -97,9 +97,8 @@ def fn_points(ledger: Ledger, zone_id: str) -> list[FnPoint]:
 def history(ledger: Ledger, zone_id: str, by: Literal["day", "week"] = "day") -> list[HistoryRow]:
     """What the flights of each UTC day, or each week from Monday, add to the year. Empty periods are left out."""
     periods: defaultdict[date, Ints] = defaultdict(empty_tally)
-    for (zone, day, _), tally in ledger.days.items():
-        if zone == zone_id:
-            periods[day - timedelta(days=day.weekday() if by == "week" else 0)] += tally
+    for day, _, tally in ledger.days_in(zone_id):
+        periods[day - timedelta(days=day.weekday() if by == "week" else 0)] += tally
     return [
         HistoryRow(start=day, flights=int(t[FLIGHTS]), collective_risk=fatalities(t))
         for day, t in sorted(periods.items())
