@@ -26,7 +26,7 @@ from uspace_risk.hazard.shelley import score_flight
 from uspace_risk.sora.air_step import scope_of
 from uspace_risk.sora.steps import apply_sora
 
-MODEL_VERSION = "3"  # goes up whenever the same inputs would give another figure
+MODEL_VERSION = "4"  # goes up whenever the same inputs would give another figure
 
 
 @dataclass(frozen=True)
