@@ -17,16 +17,19 @@ PARTS = (
     "routes",
     "service",
     "live",
+    "year",
+    "storage",
     "cluster",
     "dashboard",
     "soak",
     "accuracy",
 )
+ONLY_WHEN_ASKED = ("million",)
 
 
 def main(wanted):
-    if unknown := set(wanted) - set(PARTS):
-        sys.exit(f"There is no benchmark '{unknown.pop()}'. Choose from: {' '.join(PARTS)}")
+    if unknown := set(wanted) - {*PARTS, *ONLY_WHEN_ASKED}:
+        sys.exit(f"There is no benchmark '{unknown.pop()}'. Choose from: {' '.join(PARTS + ONLY_WHEN_ASKED)}")
     warm_up()
     print(f"{available_cores()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Figure | Measured | Target | Met |\n| --- | --- | --- | --- |")

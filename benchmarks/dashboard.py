@@ -20,7 +20,7 @@ TILES_PAINTED = """() => document.querySelector(".leaflet-tile-loaded")
     && !document.querySelector(".leaflet-tile:not(.leaflet-tile-loaded)")"""
 
 
-def timings(browser, url):
+def timings(browser, url, flight="1-999"):
     found, began = {}, time.monotonic()
     with dashboard(browser, url, KEY) as page:
         page.get_by_text("The whole region").wait_for()
@@ -30,7 +30,7 @@ def timings(browser, url):
         found["a frame (p95)"] = page.evaluate(FRAMES)
         for name, address, awaited in (
             ("the list of flights", "flights", "Older"),
-            ("a search", "flights?search=1-999", "1-999"),
+            ("a search", f"flights?search={flight}", flight),
             ("a zone's page", "zones/region", "Shares by operator"),
         ):
             began = time.monotonic()

@@ -40,6 +40,10 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations: { summary: "Region {{ $labels.region }} has no fresh wind forecast." }
+      - alert: RestatementStuck
+        expr: max by (region) (uspace_restating_seconds) > 3600
+        labels: { severity: warning }
+        annotations: { summary: "Region {{ $labels.region }} has been counting its year again for over an hour." }
       - alert: BudgetNearlyUsed
         expr: max by (region, zone, budget) (uspace_budget_use) > 0.8
         labels: { severity: warning }

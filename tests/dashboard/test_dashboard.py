@@ -9,9 +9,12 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.risk.test_full_places import AWAY, RESCUE, TAIL
+from tests.services.test_flights import ONE_FLIGHT
 from tests.services.test_live import aside, take_off
+from tests.services.test_restating import WEST, last_night
 from tests.support.browser import chromium, dashboard
 from tests.support.extracts import Extract
+from tests.support.old_flights import put_in_force, restatement_held
 from tests.support.plans import QUAD, at, even, feature, fields, mapped, point_hazard, write_raster
 from tests.support.servers import eventually
 from tests.support.service import KEY, NO_WORKERS, REGION, Command
@@ -68,6 +71,18 @@ def test_the_map_shows_risk_contours_zones_and_aircraft_and_tells_the_risk_at_a_
                 page.goto(f"/#/{address}")
                 expect(page.locator("#panel")).to_contain_text(HOSTILE)
                 assert page.locator("img[src=x]").count() == 0
+
+
+def test_a_restatement_shows_its_progress_and_no_budget_looks_emptier_meanwhile(browser, service, monkeypatch):
+    last_night(service)
+    with dashboard(browser, service.url, KEY) as page:
+        with restatement_held(monkeypatch):
+            put_in_force(service, "PUT", "/zones/west", json=feature(*WEST, collective_risk_limit=40 * ONE_FLIGHT))
+            page.goto("/#/zones/west")
+            expect(page.locator("#panel")).to_contain_text("The year is being counted again")
+            expect(page.locator(".meter", has_text="Collective, at most")).to_contain_text("50 %")
+        expect(page.locator("#panel")).not_to_contain_text("counted again")
+        expect(page.locator("#panel")).to_contain_text("40 flights")
 
 
 def test_an_authority_draws_a_zone_and_sees_its_year(browser, service):

@@ -3,6 +3,7 @@
 import json
 import lzma
 import tempfile
+from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,10 +13,14 @@ from tests.release.interfaces import interfaces
 from tests.services.test_live import aside, take_off
 from tests.support.extracts import Extract
 from tests.support.forked import cli
+from tests.support.old_flights import count, import_flights, monday
 from tests.support.plans import QUAD, feature, fields, write_raster
+from tests.support.servers import eventually
 from tests.support.service import REGION, running_service
 from uspace_platform.bus.valkey import running_valkey
+from uspace_platform.database.tables import week_sums
 from uspace_risk import Region, load_population
+from uspace_services.ledger.folding import FEWEST_IN_A_SUM
 
 READS = [
     *(f"/v1/{path}" for path in ("flights", "flights/flight", "flights/flight/telemetry", "flights/later/decisions")),
@@ -39,6 +44,8 @@ def fill(api, raster):
     ussp.client.activate("flight", {"speed_ms": 4})
     ussp.client.send_states("flight", flown[:5] + aside(flown[5:9], 5, 30))
     ussp.client.end("flight")
+    import_flights(api, [monday(api, 3) + timedelta(hours=n) for n in range(FEWEST_IN_A_SUM)])
+    eventually(lambda: count(api, week_sums))
     api.put("/zones/west", feature(-500, -500, 700, 500, name="West"))  # restating writes a checkpoint
     ussp.client.submit(fields((0, 0), (0, 300), id="later", aircraft="quad"))
     ussp.client.submit(fields(id="rejected", sail="I"))

@@ -2,16 +2,19 @@
 
 import json
 import lzma
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from tests.release.interfaces import breaks, interfaces
-from tests.support.plans import fields
-from tests.support.service import Clock
+from tests.support.old_flights import standing, wait_until_folded
+from tests.support.plans import feature, fields
+from tests.support.servers import eventually
+from tests.support.service import REGION, Clock
 from uspace_platform.store import audit
 from uspace_risk.decision.assessment import MODEL_VERSION
+from uspace_services.ledger import folding
 from uspace_services.ledger.repair import verify
 from uspace_services.ledger.replay import replay
 
@@ -24,11 +27,37 @@ def test_no_interface_is_broken(service, release):
         assert list(breaks(json.loads((release / f"{name}.json").read_text()), now, name)) == []
 
 
-@each_release
-def test_its_data_directory_opens_whole(start, tmp_path, release):
-    (tmp_path / "record.sqlite").write_bytes(lzma.decompress((release / "record.sqlite.xz").read_bytes()))
+def _unpacked(release, folder):
+    """What that release answered, and a clock that is set to then."""
+    (folder / "record.sqlite").write_bytes(lzma.decompress((release / "record.sqlite.xz").read_bytes()))
     answers, clock = json.loads((release / "answers.json").read_text()), Clock()
     clock.ahead = datetime.fromisoformat(answers["time"]) - clock()
+    return answers, clock
+
+
+@each_release
+def test_its_flights_are_folded_whole_restated_and_expired(start, tmp_path, monkeypatch, release):
+    monkeypatch.setattr(folding, "FEWEST_IN_A_SUM", 1)
+    answers, clock = _unpacked(release, tmp_path)
+    clock.ahead += timedelta(days=3)
+    with start(clock=clock, services=["gateway", "assessor", "ledger"]) as api:
+        wait_until_folded(api, left=1)  # which left its corridor
+        for path, then in answers["reads"].items():
+            if "/risk" in path:
+                assert list(breaks(then, api.http.get(path).json(), path)) == []
+        year = answers["reads"][f"{REGION}/risk"]
+        api.put("/zones/all", feature(-40_000, -40_000, 40_000, 40_000))
+        assert standing(api, "all")["flights"] == year["flights"]
+        assert standing(api, "all")["collective_risk"] == pytest.approx(year["collective_risk"], rel=1e-5)
+        assert verify(api.storage, "default").clean
+        assert replay(api.storage, "later")[0].decision_now == "approved"
+        clock.ahead += timedelta(days=370)
+        eventually(lambda: not any(dict(api.client.risk()).values()))
+
+
+@each_release
+def test_its_data_directory_opens_whole(start, tmp_path, release):
+    answers, clock = _unpacked(release, tmp_path)
     with start(clock=clock, services=["gateway", "assessor", "ledger", "monitor"]) as api:
         for path, then in answers["reads"].items():
             assert list(breaks(then, api.http.get(path).json(), path)) == []

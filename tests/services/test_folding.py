@@ -15,6 +15,7 @@ from tests.support.plans import at, check, even, feature, route
 from tests.support.servers import eventually
 from tests.support.service import REGION
 from uspace_platform.database import tables
+from uspace_platform.runtime.retention import delete_expired
 from uspace_platform.store import audit
 from uspace_services.ledger.repair import rebuild, verify
 
@@ -182,3 +183,15 @@ def test_only_flights_that_are_over_are_folded(start):
         year_is(api, 34 * ONE_FLIGHT)
         with api.storage.database.reading() as connection:
             assert connection.scalars(select(tables.week_sums.c.flights)).all() == [33]
+
+
+def test_the_file_gives_back_the_room_of_what_is_deleted(service):
+    def megabytes():
+        with service.storage.database.reading() as connection:
+            return connection.exec_driver_sql("PRAGMA page_count").scalar_one() * 4096 / 1e6
+
+    before = megabytes()
+    change(service, tables.blobs.insert().values(key="large", data=bytes(10**7), expires_at=service.clock()))
+    assert megabytes() > before + 9
+    delete_expired(service.storage)
+    assert megabytes() < 1.2 * before

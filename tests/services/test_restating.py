@@ -5,8 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from prometheus_client import REGISTRY
 from sqlalchemy import select
 
+from tests.risk.test_ledger import RIDGE
 from tests.services.test_flights import ONE_FLIGHT
 from tests.services.test_past import CROWD, WHOLE, hours, market, year_is
 from tests.services.test_year import change, flight
@@ -75,6 +77,24 @@ def test_a_new_budget_holds_its_limit_before_any_flight_is_counted_in_it(service
     )
     assert service.get(REGION)["restatement"] is None
     year_is(service, 41 * ONE_FLIGHT)
+
+
+def test_among_many_zones_a_ceiling_is_checked_and_each_alert_is_raised(service, monkeypatch):
+    """Neither the search for the fullest zone nor the one for alerts may pass over a zone that matters."""
+    for n in range(12):
+        limits = {3: {"collective_risk_limit": 3 * ONE_FLIGHT}, 7: {"individual_risk_limit": 40 * RIDGE}}.get(n, {})
+        strip = feature(100 * n + 100, -500, 100 * n + 200, 500, budget_mode="monitor", **limits)
+        service.put(f"/zones/strip-{n}", strip)
+    last_night(service)
+    raised = {(one["type"], one["zone_id"]) for one in service.get("/v1/alerts", active=True)["items"]}
+    assert raised == {("collective_risk", "strip-3"), ("individual_risk", "strip-7")}
+    with restatement_held(monkeypatch):
+        put_in_force(service, "PUT", "/zones/west", json=feature(*WEST, collective_risk_limit=20.2 * ONE_FLIGHT))
+        refused = service.client.submit(flight("too-many"))
+        assert [(one.name, one.zone_id) for one in refused.failed_checks] == [("collective_risk", "west")]
+    gauge = {"region": "default", "zone": "strip-5", "budget": "collective_risk"}
+    use = standing(service, "strip-5")["collective_risk"] / standing(service, "strip-5")["collective_risk_limit"]
+    eventually(lambda: REGISTRY.get_sample_value("uspace_budget_use", gauge) == use)
 
 
 def test_a_fuller_map_counts_for_decisions_at_once_and_its_progress_outlasts_a_restart(start, monkeypatch):

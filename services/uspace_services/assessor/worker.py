@@ -37,13 +37,13 @@ class AssessorWorker(NamedTuple):
             if not isinstance(event, FlightSubmitted) or event.region not in heads:
                 raise ValueError(f"the assessor takes flight.submitted for a region that exists, not this {event.name}")
             head = heads[event.region]
-            assessed = _assess(event, self.storage.regions.at(head), head.version, self.storage.clock())
+            assessed = assess_submission(event, self.storage.regions.at(head), head.version, self.storage.clock())
             message = Message(assessed.destination, assessed.key, assessed.encode("assessor", self.storage.clock()))
             done.append(AssessedMessage(message, time.perf_counter() - began, event.log))
         return done
 
 
-def _assess(event: FlightSubmitted, region: Region, version: int, as_of: datetime) -> FlightAssessed:
+def assess_submission(event: FlightSubmitted, region: Region, version: int, as_of: datetime) -> FlightAssessed:
     known = event.submission() | {
         "region_version": version,
         "forecast_version": region.forecast and region.forecast.version,

@@ -12,6 +12,7 @@ from uspace_platform.store.keys import AUTHORITY
 from uspace_platform.store.operators import sole_ussp_of
 from uspace_risk.cumulative.budget import Budget
 from uspace_risk.cumulative.contours import areas_of, contour, people_in
+from uspace_risk.cumulative.grid import Peak
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.cumulative.tally import MILLISECONDS_ABOVE, fatalities
 from uspace_risk.decision.wording import percent
@@ -19,6 +20,8 @@ from uspace_risk.domain.zone import REGION_ZONE
 from uspace_services.ledger.batch import LedgerBatch
 
 CLEARS_BELOW = 0.95  # of the threshold
+_FEW_ZONES = 8
+_GAUGES_AT_ONCE = 50
 _HOURS = "hours_above_rate_limit"
 _TYPES = ("individual_risk", "collective_risk", _HOURS, "contour_reaches_people")
 
@@ -31,15 +34,20 @@ class BudgetAlerts:
         )
         self._open = {(row.type, row.severity, row.zone_id, row.operator): row.id for row in connection.execute(query)}
         self._contour_is_stale = True
+        self._stale_gauges: set[str] = set()
+        self._gauges_in_turn: list[str] = []
 
     def review(self, batch: LedgerBatch) -> None:
         """The zones and operators that a transaction touched."""
         ledger = batch.ledger
-        for zone in batch.touched:
-            if zone in ledger.budgets:
-                self._review_zone(batch, ledger.budgets[zone])
-            else:
-                self._forget_zone(batch, zone)
+        for zone in batch.touched - ledger.budgets.keys():
+            self._forget_zone(batch, zone)
+        if len(due := batch.touched & ledger.budgets.keys()) > _FEW_ZONES:
+            self._stale_gauges |= due
+            alerted = due & {zone for _, _, zone, _ in self._open if zone}
+            due = alerted | ledger.zones_that_may_reach(ledger.region.policy.warning_share, list(due))
+        for zone in due:
+            self._review_zone(batch, ledger.budgets[zone])
         limit = ledger.region.policy.hours_above_limit_alert
         for operator in batch.operators:
             tally = ledger.by_operator.get((REGION_ZONE, operator))
@@ -54,6 +62,14 @@ class BudgetAlerts:
                 )
             self._track(batch, _HOURS, "warning", hours, limit, limit, **about)
         self._contour_is_stale |= bool(batch.touched) or batch.people_moved
+
+    def set_some_gauges(self, ledger: Ledger) -> None:
+        """Of the zones that a review passed over, since they were far from any alert."""
+        if not self._gauges_in_turn:
+            self._gauges_in_turn, self._stale_gauges = list(self._stale_gauges), set()
+        some, self._gauges_in_turn = self._gauges_in_turn[:_GAUGES_AT_ONCE], self._gauges_in_turn[_GAUGES_AT_ONCE:]
+        for zone in ledger.budgets.keys() & some:
+            self._measure(ledger, ledger.budgets[zone])
 
     def contour_news(self, ledger: Ledger) -> float | None:
         """The people in the limit's contour, outside restricted zones, if its alert must be raised or cleared.
@@ -77,14 +93,19 @@ class BudgetAlerts:
         message = f"The {limit:g} contour holds {people:,.0f} people who live outside any restricted zone."
         self._track(batch, "contour_reaches_people", "critical", people, 1, 1, zone_id=REGION_ZONE, message=message)
 
+    def _measure(self, ledger: Ledger, budget: Budget) -> tuple[Peak, float]:
+        """The highest individual risk, and the collective risk. The gauges are set to them."""
+        zone, peak = budget.zone_id, ledger.peak_in(budget)
+        collective = fatalities(ledger.totals[zone])
+        BUDGET_USE.labels(self._region, zone, "individual_risk").set(peak.risk / budget.individual_limit)
+        BUDGET_USE.labels(self._region, zone, "collective_risk").set(collective / budget.collective_limit)
+        return peak, collective
+
     def _review_zone(self, batch: LedgerBatch, budget: Budget) -> None:
         ledger, zone = batch.ledger, budget.zone_id
-        peak = ledger.peak_in(budget)
+        peak, collective = self._measure(ledger, budget)
         # Where a zone has no individual limit of its own, the region's alert says it all.
         individual = peak.risk if budget.watches_individual else 0.0
-        BUDGET_USE.labels(self._region, zone, "individual_risk").set(peak.risk / budget.individual_limit)
-        collective = fatalities(ledger.totals[zone])
-        BUDGET_USE.labels(self._region, zone, "collective_risk").set(collective / budget.collective_limit)
         warning_share = ledger.region.policy.warning_share
         for name, value, limit in (
             ("individual_risk", individual, budget.individual_limit),

@@ -80,6 +80,7 @@ class LedgerWriter:
                 with self.transaction() as batch:
                     recheck_those_held_back(batch, self._storage)
                 self._made_room = False
+            budget_alerts.set_some_gauges(stored.ledger)
             people = budget_alerts.contour_news(stored.ledger)
             quiet = time.monotonic() - self._checkpointed > _CHECKPOINT_AFTER_S and stored.sequence > stored.checkpoint
             if people is not None or quiet:

@@ -22,6 +22,7 @@ from uspace_risk.errors import InputError
 
 _MIGRATION_LOCK = 0x75737063
 _IDLE_LEASES = 10
+_PAGES_AT_ONCE = 200
 _READ_ONLY_TRANSACTION = "25006"
 _OPEN_WRITES = """
     SELECT pid, xact_start FROM pg_stat_activity
@@ -98,6 +99,21 @@ class Database:
     def _open_writes(self) -> set[Any]:
         with self.reading() as connection:
             return set(connection.exec_driver_sql(_OPEN_WRITES))
+
+    def give_back_space(self) -> None:
+        """Shrink SQLite's file in short steps, if over a tenth of it is free. PostgreSQL has a vacuum of its own."""
+        while self.is_sqlite:
+            with self.reading() as connection:
+                can, free, pages = (
+                    connection.exec_driver_sql(f"PRAGMA {name}").scalar_one()
+                    for name in ("auto_vacuum", "freelist_count", "page_count")
+                )
+            if not can or free <= pages // 10:
+                return
+            with self.writing() as connection:
+                for _ in range(_PAGES_AT_ONCE):  # Python's driver takes one step of a statement, which frees one page
+                    connection.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
+            time.sleep(0.01)
 
     def ping(self) -> None:
         with self.reading() as connection:
@@ -184,6 +200,8 @@ def _drop_if_read_only(context: ExceptionContext) -> None:
 
 
 def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    if connection.execute("PRAGMA page_count").fetchone() == (0,):  # only a new file can be given this
+        connection.execute("PRAGMA auto_vacuum=INCREMENTAL")
     # FULL: a decision that was returned survives a power cut, not only a crash.
     for pragma in (
         "journal_mode=WAL",

@@ -46,3 +46,4 @@ def delete_expired(storage: Storage) -> None:
             with storage.database.writing() as connection:
                 for column in (*dependants, key):
                     connection.execute(column.table.delete().where(column.in_(keys)))
+    storage.database.give_back_space()

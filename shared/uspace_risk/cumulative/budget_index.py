@@ -93,6 +93,10 @@ class BudgetIndex:
             kept |= over_or_fullest(zones, own, own, self._operator_share * limits)
         return {zone: tallies[zone] for zone in self.in_order(kept)}
 
+    def watching_that_may_reach(self, share_of_limit: float, grid: RiskGrid) -> set[str]:
+        """In no other drawn zone that watches individual risk does it reach that share of the limit."""
+        return {zone for group in self._watching for zone in group.that_may_reach(share_of_limit, grid).ids.tolist()}
+
     def individual_uses(
         self, grid: RiskGrid, footprint: Footprint, use_of: Callable[[Budget], BudgetUse]
     ) -> dict[str, BudgetUse]:

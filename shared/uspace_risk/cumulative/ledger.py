@@ -246,6 +246,14 @@ class Ledger:
                     uses.append(summed("operator_share", budget, used, share * limit, own))
         return uses
 
+    def zones_that_may_reach(self, share_of_limit: float, among: Sequence[str]) -> set[str]:
+        """Of those budgets, no other has used that share of a limit that it watches."""
+        used = fatalities_of(map(self.totals.__getitem__, among)) >= share_of_limit * self._index.collective_limits(
+            among
+        )
+        by_place = self._index.watching_that_may_reach(share_of_limit, self.grid) | {REGION_ZONE}
+        return {zone for zone, is_used in zip(among, used.tolist(), strict=True) if is_used or zone in by_place}
+
     def emptied(self) -> "Ledger":
         """The same limits and zones, with no flights."""
         other = copy.copy(self)

@@ -59,8 +59,8 @@ export function button(text, work, outlet, attributes) {
 }
 
 /** A part of a view that loads its own content, and again whenever one of the feed's topics changes. */
-export function section({ feed, signal }, topics, load) {
-  const element = h("div", null, note("Loading…"));
+export function section({ feed, signal }, topics, load, meanwhile = note("Loading…")) {
+  const element = h("div", null, meanwhile);
   let running = false, stale = false;
   async function refresh() {
     stale = true;

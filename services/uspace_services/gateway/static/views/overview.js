@@ -5,6 +5,7 @@ import { flightLink, link } from "../links.js";
 import { condition } from "../map/aircraft.js";
 import { badge, figures, list, note, section, spread } from "../widgets.js";
 import { alertRow } from "./alerts.js";
+import { restatementNotice } from "./restatement.js";
 import { fullestFirst, standingRow } from "./zones.js";
 
 const FEW = 4;
@@ -16,6 +17,7 @@ export function overview(view) {
   return [
     h("h1", null, "The year's ground risk"),
     h("small", null, "The last 365 days, and approved flights to come."),
+    restatementNotice(view),
     section(view, ["year"], async () => {
       const year = await get(`${path}/risk`);
       return figures([

@@ -5,12 +5,13 @@ import { count, month, percent, risk, words } from "../format.js";
 import { link } from "../links.js";
 import * as L from "../map/leaflet.js";
 import { figures, note, section, spread, table } from "../widgets.js";
+import { restatementNotice } from "./restatement.js";
 import { meters, nameOf } from "./zones.js";
 
 export function zone(view, id) {
   const path = `${view.path}/risk/zones/${encodeURIComponent(id)}`;
   outline(view, id).catch(() => {}); // the section below shows the same failure
-  return section(view, ["year", "zones"], async () => {
+  const year = section(view, ["year", "zones"], async () => {
     const standing = await get(path);
     const [weeks, curve, contours, operators] = await Promise.all([
       items(`${path}/history`, { by: "week" }),
@@ -47,6 +48,7 @@ export function zone(view, id) {
       ],
     ];
   });
+  return [restatementNotice(view), year];
 }
 
 async function outline({ path, layer, map, signal }, id) {

@@ -3,10 +3,11 @@ import { h } from "../dom.js";
 import { words } from "../format.js";
 import { link } from "../links.js";
 import { list, meter, section, spread } from "../widgets.js";
+import { restatementNotice } from "./restatement.js";
 
 const MOST_LISTED = 200;
 
-const collectiveUse = (zone) => zone.collective_risk / zone.collective_risk_limit;
+const collectiveUse = (zone) => (zone.collective_risk_at_most ?? zone.collective_risk) / zone.collective_risk_limit;
 const individualUse = (zone) => zone.limited_individual_risk / (zone.individual_risk_limit ?? Infinity);
 const use = (zone) => Math.max(collectiveUse(zone), individualUse(zone));
 
@@ -14,7 +15,7 @@ export const fullestFirst = (standings) => standings.toSorted((a, b) => use(b) -
 export const nameOf = (zone) => zone.name ?? (zone.kind === "region" ? "The whole region" : zone.zone_id);
 
 export const meters = ({ region }, zone) => [
-  meter("Collective", collectiveUse(zone), region.policy.warning_share),
+  meter(zone.collective_risk_at_most == null ? "Collective" : "Collective, at most", collectiveUse(zone), region.policy.warning_share),
   zone.individual_risk_limit && meter("Individual", individualUse(zone), region.policy.warning_share),
 ];
 
@@ -27,6 +28,7 @@ export function zones(view) {
   const mayEdit = view.me.role === "authority";
   return [
     spread(h("h1", null, "Zones"), mayEdit && h("a", { class: "button", href: link(["draw"]) }, "Draw a zone")),
+    restatementNotice(view),
     section(view, ["year", "zones"], async () => {
       const [standings, { features }] = await Promise.all([items(`${view.path}/risk/zones`), get(`${view.path}/zones`)]);
       const budgets = new Set(standings.map((zone) => zone.zone_id));
