@@ -1,5 +1,7 @@
 """A sum of flights stands for them exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +14,7 @@ from uspace_risk.cumulative.cell_sums import CellSums
 from uspace_risk.cumulative.grid import RiskGrid
 from uspace_risk.cumulative.tally import FLIGHTS, fatalities
 from uspace_risk.cumulative.week_sum import WeekSum, fatalities_in
+from uspace_risk.hazard.footprint import Footprint
 
 any_cells = arrays(np.int64, (2, 256), elements=st.integers(0, 2**61))
 KEYS = np.array([5, 9])
@@ -57,6 +60,14 @@ def test_taking_flights_out_leaves_the_sum_of_the_rest(order, count):
     left, taken = summed(order).without([(f"flight-{n}", entries()[1][n]) for n in order[:count]])
     assert (cells_of(left.sums), left.flights) == (cells_of(summed(order[count:]).sums), summed(order[count:]).flights)
     assert cells_of(taken) == cells_of(summed(order[:count]).sums)
+
+
+def test_a_flight_whose_footprint_has_grown_since_takes_no_other_flights_risk_with_it():
+    week, known = summed([0, 1]), entries()[1][0]
+    footprint = known.booking.footprint
+    doubled = Footprint.of([(footprint.keys, 2 * footprint.values().astype(np.float32))])
+    left, _ = week.without([("flight-0", replace(known, booking=replace(known.booking, footprint=doubled)))])
+    assert (cells_of(left.sums), left.flights) == (cells_of(week.sums), ["flight-1"])
 
 
 @pytest.mark.parametrize("zone", ["region", "east"])

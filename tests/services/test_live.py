@@ -87,6 +87,24 @@ def test_a_new_prohibited_zone_withdraws_what_is_to_come_and_alerts_what_flies(s
     assert eventually(lambda: service.alerts("geozone"))[0]["zone_id"] == "fire"
 
 
+@pytest.mark.parametrize(("step", "is_alerted"), [("activation", True), ("recheck", True), ("amendment", False)])
+def test_only_an_amendment_approves_a_flight_for_a_zone_that_was_drawn_since(service, step, is_alerted):
+    plan = {name: value for name, value in fields().items() if name != "wind"}
+    service.client.submit(plan)
+    service.put("/zones/ask", feature(600, -200, 900, 200, kind="authorisation_required"))
+    service.settle()
+    if step == "recheck":
+        service.put("/policy", {"wind": {"speed_ms": 2}})
+        service.settle()
+    elif step == "amendment":
+        service.client.amend(plan)
+    active = service.client.activate("flight", None if step == "recheck" else {"speed_ms": 2})
+    assert any("now meets the geozone 'ask'" in warning for warning in active.warnings) == is_alerted
+    service.client.send_states("flight", states(plan["route"], active.start))
+    assert service.client.end("flight").flown
+    assert bool(service.alerts("geozone")) == is_alerted
+
+
 def test_a_flight_flown_as_planned_keeps_its_risk_and_a_detour_raises_it_as_the_reference_says(start, cologne):
     with start(cologne) as api:
         plan = example("rhine")

@@ -160,6 +160,39 @@ def test_a_flight_that_ends_before_its_turn_keeps_the_crowd_that_came(service, m
     year_is(service, 39 * ONE_FLIGHT + CROWD)
 
 
+def test_a_pending_correction_does_not_undo_a_later_crowd(service, monkeypatch):
+    def market_of(people):
+        return feature(650, -100, 850, 100, kind="assembly", people=people, start=hours(service, -1))
+
+    service.put("/policy", LENIENT | {"collective_risk_limit": 100 * ONE_FLIGHT})
+    last_night(service)
+    service.put("/zones/market", market_of(1))
+    service.client.submit(flight("over", **OVER_CROWDS))
+    service.client.activate("over")
+    with restatement_held(monkeypatch):
+        span = {"start": hours(service, -48), "end": hours(service, 0)}
+        put_in_force(service, "POST", "/risk/corrections", json={"zones": ["market"], "reason": "Late"} | span)
+        put_in_force(service, "PUT", "/zones/market", json=market_of(400))
+        service.client.end("over")
+    service.settle()
+    year_is(service, 41 * ONE_FLIGHT + 10 * CROWD)
+    assert "collective_risk" in failed(service.client.submit(fields((0, 3000), (1500, 3000), id="next")))
+
+
+def test_a_flight_that_takes_off_before_its_turn_has_the_people_of_when_it_did(service, monkeypatch):
+    service.put("/policy", LENIENT)
+    last_night(service)
+    service.client.submit(flight("soon", start=hours(service, 0.1), **OVER_CROWDS))
+    with restatement_held(monkeypatch):
+        put_in_force(service, "PUT", "/population", content=a_map(service, 1.0))
+        service.put("/zones/far", feature(5000, 5000, 5100, 5100, kind="assembly", people=5))
+        service.clock.ahead += timedelta(minutes=2)
+        service.put("/zones/estate", feature(*WHOLE, kind="map_correction", density_per_km2=2000, reason="New"))
+        service.client.activate("soon")
+    service.settle()
+    year_is(service, (MANY + 20) * ONE_FLIGHT)
+
+
 def test_a_limit_that_changes_alone_counts_no_flight_again(service, monkeypatch):
     last_night(service)
     service.put("/zones/west", feature(*WEST))

@@ -5,8 +5,10 @@ from datetime import datetime, timedelta
 from types import SimpleNamespace
 
 from tests.support.plans import NOON, at, even, later, plan
+from uspace_risk import Result
 from uspace_risk.decision.assessment import assess_flight
 from uspace_risk.formats.telemetry import states_in
+from uspace_risk.tracking.booked_as import BookedAs
 from uspace_services.monitor.episodes import AlertToClear, AlertToRaise
 from uspace_services.monitor.observer import FlightObserver
 from uspace_services.monitor.track import Track
@@ -30,7 +32,9 @@ def observer_of(flight_plan=None, region=None):
         authorisation={"deviation_thresholds": thresholds | {"ceiling_m": result.envelope.ceiling_m}},
         requested_at=START,
     )
-    return FlightObserver(row, region)
+    return FlightObserver(
+        row, region, {(zone.id, zone.kind) for zone in Result.model_validate_json(row.result).geozones}
+    )
 
 
 def state(seconds, east=None, north=0, height_m=80, **more):
@@ -84,8 +88,10 @@ class Watched:
         return self
 
     def booked(self):
-        """The booking's start and end, and the summary."""
-        booking, flown = self.observer.flown(list(self.rows.values()), self.region)
+        """The booking's start and end, and the summary. What is kept of the track must give that booking again."""
+        booking, flown, kept = self.observer.flown(list(self.rows.values()), self.region)
+        again = BookedAs.model_validate_json(kept.model_dump_json()).booking(self.observer.placed, self.region)
+        assert again.is_like(booking.unpacked())
         return (booking.start - START).total_seconds(), (booking.end - START).total_seconds(), flown
 
     def _store(self):

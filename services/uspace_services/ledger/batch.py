@@ -101,7 +101,7 @@ class LedgerBatch:
         return next(entries_by_key(self.transaction.connection, [key]))
 
     def count_again(self, keys: Sequence[str]) -> None:
-        """Now, if a restatement is pending. A booking must be before it goes, or its flight ends."""
+        """Now, if a restatement is pending. A booking must be before it goes, or its flight's state changes."""
         self.flush()
         if self.restatements:
             stored, connection = self.stored, self.transaction.connection
@@ -111,13 +111,13 @@ class LedgerBatch:
     def store_recounts(self, recounted: Sequence[RecountedBooking]) -> None:
         """Not of bookings that have gone, or have been counted again, since they were read."""
         connection, c, rows = self.transaction.connection, bookings.c, []
-        query = select(c.key, c.tallies, c.people_zones).where(c.removed.is_(None))
+        query = select(c.key, c.tallies, c.people_zones, c.restated).where(c.removed.is_(None))
         present = set(map(tuple, connection.execute(query.where(c.key.in_([one.key for one in recounted])))))
         for one in recounted:
-            if (one.key, one.old_tallies, one.old_zones) not in present:
+            if (one.key, one.old_tallies, one.old_zones, one.old_restated) not in present:
                 continue
             zones = self.people_zones.save(self.regions.zones_by_digest(one.zones))
-            rows.append({"booking": one.key, "tallies": one.tallies, "people_zones": zones})
+            rows.append({"booking": one.key, "tallies": one.tallies, "people_zones": zones, "restated": one.restated})
             if one.tallies != one.old_tallies:
                 old, new = unpack_tallies(one.old_tallies), unpack_tallies(one.tallies)
                 self.recount(one.day, one.operator, old, -1)
@@ -159,6 +159,8 @@ class LedgerBatch:
 
     def change_flight(self, key: str, actor: str, reason: str, **values: Any) -> FlightView:
         """Update a decided flight, and tell its USSP and the audit log."""
+        if "state" in values and self.restatements:
+            self.count_again([self.flight(key).booking])
         self.update_flight(key, **values)
         view = view_of(self.flight(key))
         self.transaction.emit(FlightChanged(flight=view, reason=reason))

@@ -1,11 +1,12 @@
 """What an activation tells the operator."""
 
-import json
 from datetime import timedelta
 from typing import Any
 
+from sqlalchemy import Connection
+
 from uspace_platform.events.views import Authorisation
-from uspace_platform.store.flights import MEETS_A_NEW_GEOZONE
+from uspace_platform.store.flights import MEETS_A_NEW_GEOZONE, geozones_approved_for
 from uspace_risk.domain.result import Result
 from uspace_risk.ground.region import Region
 
@@ -19,9 +20,9 @@ def with_times(authorisation: Authorisation, result: Result) -> Authorisation:
     return authorisation.model_copy(update=times)
 
 
-def new_geozones(flight: Any, result: Result) -> list[str]:
+def new_geozones(connection: Connection, flight: Any, result: Result) -> list[str]:
     """A note for each zone that restricts the flight without failing it, and that its approval did not list as such."""
-    listed = {(zone["id"], zone["kind"]) for zone in json.loads(flight.result).get("geozones", ())}
+    listed = geozones_approved_for(connection, flight) if result.geozones else set()
     return [
         f"{MEETS_A_NEW_GEOZONE} '{zone.name or zone.id}' ({zone.kind.replace('_', ' ')}), which its "
         "approval did not list. Meet that zone's conditions, and amend the plan before it is activated."

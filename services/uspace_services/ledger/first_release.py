@@ -27,7 +27,8 @@ def complete_old_bookings(batch: LedgerBatch) -> bool:
     batch.store_recounts(
         [
             RecountedBooking(
-                *(row.key, row.start_at.date(), row.operator, row.tallies, None),
+                *(row.key, row.start_at.date(), row.operator, row.tallies, None, None),
+                restated=None,
                 tallies=again.get(row.key, row.tallies),
                 zones=batch.people_zones.digests(ledger.region.people_zones(row.start_at, row.end_at)),
                 corrections=[],

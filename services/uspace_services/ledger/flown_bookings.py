@@ -10,13 +10,15 @@ from uspace_platform.store.flights import about_flight, time_tolerance_of
 from uspace_risk.cumulative import people_under
 from uspace_risk.cumulative.ledger import LedgerEntry
 from uspace_risk.cumulative.tally import TAILS, fatalities
+from uspace_risk.domain.weather import JudgedWind
 from uspace_risk.domain.zone import REGION_ZONE, Zone
+from uspace_risk.tracking.booked_as import BookedAs
 from uspace_services.ledger.batch import LedgerBatch
 
 _AS_PLANNED = 1.02
 
 
-def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking) -> dict[str, Any]:
+def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked_as: BookedAs | None) -> dict[str, Any]:
     """Returns the flight's new columns."""
     region, (row, old), stamped = batch.ledger.region, batch.booked(flight.booking), packed.unpacked()
     so_far, bookings = batch.people_zones.under(row, region), [stamped]
@@ -31,16 +33,22 @@ def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking) -> dic
         zones = people_under.as_flown(so_far, then, region.people_zones(*span))
         counted.append((batch.entry_over(booking, zones), zones))
     entry, zones = max(counted, key=lambda one: _fatalities(one[0]))
-    return _replace(batch, flight, old, entry, packed, zones) | {"end_at": entry.booking.end}
+    if booked_as and booked_as.track:
+        booked_as = BookedAs(
+            wind=booked_as.wind, track=booked_as.track.model_copy(update={"start": entry.booking.start})
+        )
+    own = {"end_at": entry.booking.end, "booked_as": booked_as and booked_as.model_dump_json()}
+    return _replace(batch, flight, old, entry, packed, zones) | own
 
 
-def book_if_worse(batch: LedgerBatch, flight: Any, packed: PackedBooking) -> None:
+def book_if_worse(batch: LedgerBatch, flight: Any, packed: PackedBooking, wind: JudgedWind | None) -> None:
     """For a flight in the air whose plan has been assessed again, as in a newer wind."""
     row, old = batch.booked(flight.booking)
     zones = batch.people_zones.under(row, batch.ledger.region)
     entry = batch.entry_over(packed.unpacked(), zones)
     if _fatalities(entry) > _AS_PLANNED * _fatalities(old):
-        batch.update_flight(flight.key, **_replace(batch, flight, old, entry, packed, zones))
+        booked_as = wind and BookedAs(wind=wind).model_dump_json()
+        batch.update_flight(flight.key, booked_as=booked_as, **_replace(batch, flight, old, entry, packed, zones))
 
 
 def _replace(

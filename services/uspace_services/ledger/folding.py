@@ -45,9 +45,11 @@ class Folded:
 
 
 def _past_changing(region: str, before: datetime) -> tuple[ColumnElement[bool], ...]:
-    """A flight that left its corridor keeps its footprint, since its plan could not stand in for that."""
+    """One that an earlier release booked as flown keeps its footprint, since nothing could give that again."""
     c = bookings.c
-    is_over = flights.c.state.in_(("ended", "approved")) & flights.c.conformance_serial.is_(None)
+    is_over = flights.c.state.in_(("ended", "approved")) & (
+        flights.c.flown.is_(None) | flights.c.booked_as.is_not(None)
+    )
     return c.region == region, c.end_at < before, c.removed.is_(None), c.people_zones.is_not(None), is_over
 
 

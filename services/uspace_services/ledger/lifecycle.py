@@ -100,7 +100,7 @@ def on_flown(batch: LedgerBatch, event: FlightFlown) -> None:
     values, reason = {}, event.reason
     if event.booking and event.flown and flight.booking:
         try:
-            values = book_as_flown(batch, flight, event.booking)
+            values = book_as_flown(batch, flight, event.booking, event.booked_as)
             values["flown"] = event.flown.model_dump() | {"expected_fatalities": values["expected_fatalities"]}
         except CapacityError as error:
             reason = f"Ended, and the plan's booking stands. {error}"

@@ -36,6 +36,8 @@ class RecountedBooking(NamedTuple):
     operator: str
     old_tallies: str
     old_zones: str | None
+    old_restated: int | None
+    restated: int | None
     tallies: str
     zones: list[str]
     """Their digests."""
@@ -67,7 +69,7 @@ def in_the_time_of_its_people(scope: Scope) -> ColumnElement[bool]:
 
 @dataclass
 class Recounter:
-    """For one transaction or snapshot. Every pending change is applied, in order, and doing so twice does no more."""
+    """For one transaction or snapshot. A booking gets each pending change once, and in their order."""
 
     connection: Connection
     regions: RegionStore
@@ -86,24 +88,27 @@ class Recounter:
         return self.ledger.region if scope.version == self.version else self.regions.load(self.name, scope.version)
 
     def bookings(self, keys: Sequence[str]) -> list[RecountedBooking]:
-        """Those of them that change."""
-        store, region, due, changed = self.people_zones, self.ledger.region, {}, []
+        """Those of them that a pending change has yet to be applied to."""
+        store, region, last, c = self.people_zones, self.ledger.region, self.pending[-1].sequence, bookings.c
         recounts = any(one.scope.recounts for one in self.pending)
-        for row in self.connection.execute(_WITH_STATES.where(bookings.c.key.in_(keys), bookings.c.removed.is_(None))):
-            due[row.key] = row
-        zones = {key: self._zones_now_under(row) for key, row in due.items()}
+        query = _WITH_STATES.where(c.key.in_(keys), c.removed.is_(None), or_(c.restated.is_(None), c.restated < last))
+        due = {row.key: row for row in self.connection.execute(query)}
+        zones, tallies = {key: self._zones_now_under(row) for key, row in due.items()}, {}
         wanted = [key for key, row in due.items() if recounts or store.name_of(zones[key][0]) != row.people_zones]
         # In the order of their zones and their time of day, so that each ground is made once.
         for row, entry in sorted(
             entries_by_key(self.connection, wanted),
             key=lambda pair: (store.name_of(zones[pair[0].key][0]), pair[0].start_at.time()),
         ):
-            under, corrections = zones[row.key]
-            tallies = pack_tallies(self.ledger.restated(entry, store.region_with(region, under, entry.booking)).tallies)
-            if (tallies, store.name_of(under)) != (row.tallies, row.people_zones):
-                before = row.key, entry.booking.day, row.operator, row.tallies, row.people_zones
-                changed.append(RecountedBooking(*before, tallies, store.digests(under), corrections))
-        return changed
+            people = store.region_with(region, zones[row.key][0], entry.booking)
+            tallies[row.key] = pack_tallies(self.ledger.restated(entry, people).tallies)
+        return [
+            RecountedBooking(
+                *(key, row.start_at.date(), row.operator, row.tallies, row.people_zones, row.restated),
+                *(last, tallies.get(key, row.tallies), store.digests(zones[key][0]), zones[key][1]),
+            )
+            for key, row in due.items()
+        ]
 
     def corrected(self, one: Restatement, zones: Sequence[Zone], start: datetime, end: datetime) -> Sequence[Zone]:
         """The zones under a flight, if `one` is a correction that reaches it."""
@@ -116,9 +121,11 @@ class Recounter:
         store, corrections = self.people_zones, []
         zones = store.under(row, self.ledger.region)
         for one in self.pending:
-            if row.added <= one.sequence and one.scope.people_box:
+            if row.added > one.sequence or (row.restated or 0) >= one.sequence:
+                continue
+            if one.scope.people_box:
                 zones = _after_a_change(row, zones, self._people_in(one.scope, row.start_at, row.end_at), one.scope.at)
-            elif row.added <= one.sequence and one.scope.correction:
+            elif one.scope.correction:
                 before, zones = zones, self.corrected(one, zones, row.start_at, row.end_at)
                 corrections += [one.request] * (store.name_of(zones) != store.name_of(before))
         return zones, corrections

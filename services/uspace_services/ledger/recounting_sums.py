@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, false, or_, true
 
 from uspace_platform.database.tables import week_sums
-from uspace_platform.store.flights import booking_from_the_plan, meeting
+from uspace_platform.store.flights import booking_modelled_again, meeting
 from uspace_platform.store.restatements import Scope
 from uspace_platform.store.week_sums import extent_of, pack_daily, read_sum, unpack_daily
 from uspace_risk.cumulative import people_under
@@ -124,7 +124,6 @@ def _zones_under_each(
 def _without(
     recounter: Recounter, row: Any, week: WeekSum, so_far: Sequence[Zone], leaving: dict[int, Sequence[Zone]]
 ) -> RecountedSum:
-    """A footprint comes from its plan. Where that differs from what was booked, the ledger keeps the higher."""
     keys, spans, taken_out, gains = week.flights, week.spans(), [], []
     for n, zones in leaving.items():
         before, entry = _entries(recounter, keys[n], week.roster[n], spans[n], so_far, zones)
@@ -150,8 +149,8 @@ def _entries(
     recounter: Recounter, flight: str, line: Any, span: tuple[datetime, datetime], *choices: Sequence[Zone]
 ) -> list[LedgerEntry]:
     """One for each choice of zones."""
-    ledger, planned = recounter.ledger, booking_from_the_plan(recounter.connection, recounter.regions, flight)[0]
-    booking = replace(planned, start=span[0], end=span[1], seconds_above_limit=int(line["milliseconds_above"]) / 1000)
+    ledger, again = recounter.ledger, booking_modelled_again(recounter.connection, recounter.regions, flight)[0]
+    booking = replace(again, start=span[0], end=span[1], seconds_above_limit=int(line["milliseconds_above"]) / 1000)
     regions = [recounter.people_zones.region_with(ledger.region, zones, booking) for zones in choices]
     entries = [ledger.entry_for(booking, people=people) for people in regions]
     for entry in entries:

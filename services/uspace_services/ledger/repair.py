@@ -18,7 +18,7 @@ from uspace_platform.database.tables import (
     week_sums,
 )
 from uspace_platform.runtime.wiring import Storage
-from uspace_platform.store.flights import booking_from_the_plan
+from uspace_platform.store.flights import booking_modelled_again
 from uspace_platform.store.leases import Lease
 from uspace_platform.store.ledgers import StoredLedger, booking_row, entries_by_key
 from uspace_platform.store.people_zones import PeopleZoneStore
@@ -47,7 +47,7 @@ class LedgerReport(Record):
 
 
 class _Recount:
-    """The ledger that the region's flights give. A lost footprint is computed again from its plan."""
+    """The ledger that the region's flights give. A lost footprint is computed again."""
 
     def __init__(self, storage: Storage, connection: Connection, name: str) -> None:
         if (state := connection.execute(select(regions).where(regions.c.name == name)).first()) is None:
@@ -93,7 +93,7 @@ class _Recount:
             self.problems.append(f"Flight '{flight.id}' is counted wrongly in its zones.")
         except _DAMAGE as error:
             self.problems.append(f"Flight '{flight.id}' has no usable booking: {error}.")
-            booking, region = booking_from_the_plan(connection, storage.regions, flight.key)
+            booking, region = booking_modelled_again(connection, storage.regions, flight.key)
             zones = self._zones_on_record(connection, flight) or region.people_zones(booking.start, booking.end)
             fresh = self.ledger.entry_for(booking, people=store.region_with(present, zones, booking))
         key = flight.key if flight.booking is None or is_a_sum(flight.booking) else flight.booking

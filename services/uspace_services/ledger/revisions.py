@@ -62,7 +62,8 @@ def on_activation(batch: LedgerBatch, room_forecast: RoomForecast, event: Flight
         batch.complete(event, Outcome(status="conflict", message=message, result=result))
         return
     stored = values.get("authorisation") or flight.authorisation
-    granted = cleared_for_take_off(stored, result, batch.ledger.region, new_geozones(flight, result))
+    news = new_geozones(batch.transaction.connection, flight, result)
+    granted = cleared_for_take_off(stored, result, batch.ledger.region, news)
     reason = " ".join(["Activated.", *granted.notes])
     values |= {"state": "activated", "authorisation": granted.model_dump(mode="json")}
     tell_of_recheck(batch, flight, None)
@@ -94,9 +95,10 @@ def on_recheck(batch: LedgerBatch, room_forecast: RoomForecast, event: FlightAss
         tell_of_recheck(batch, flight, None)
         return
     reasons = ["The region or its forecast has changed, and the flight is booked anew."] if values else []
-    if unheard := [note for note in new_geozones(flight, result) if note not in flight.authorisation.get("notes", ())]:
-        granted = values.get("authorisation") or flight.authorisation
-        values["authorisation"] = granted | {"notes": [*granted.get("notes", ()), *unheard]}
+    heard, news = flight.authorisation.get("notes", []), new_geozones(batch.transaction.connection, flight, result)
+    unheard = [note for note in news if note not in heard]
+    if unheard or (values and heard):
+        values["authorisation"] = (values.get("authorisation") or flight.authorisation) | {"notes": heard + unheard}
     if values:
         batch.change_flight(flight.key, event.actor, " ".join([*reasons, *unheard]), **values)
     has_no_news = result.approved and not (result.forecast and result.forecast.status == "used")
@@ -131,7 +133,7 @@ def _report_in_the_air(batch: LedgerBatch, event: FlightAssessed, flight: Any) -
 def _judge_in_the_air(batch: LedgerBatch, event: FlightAssessed, flight: Any) -> Result:
     if event.booking and flight.booking:
         with contextlib.suppress(CapacityError):  # which fails the result too
-            book_if_worse(batch, flight, event.booking)
+            book_if_worse(batch, flight, event.booking, event.result.wind)
     return judge_alone(batch, event)
 
 

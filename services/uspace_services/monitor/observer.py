@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from uspace_risk.geo.heights import has_level_tops, takeoff_of
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.flight import place_plan, with_hazard
 from uspace_risk.hazard.winds import forecast_wind_at, is_trusted, winds_for
+from uspace_risk.tracking.booked_as import BookedAs, BookedTrack
 from uspace_risk.tracking.conformance import Corridor, Fix, PlanFit
 from uspace_risk.tracking.flown import flown_path
 from uspace_risk.tracking.live_risk import live_risk
@@ -40,7 +41,8 @@ _NEEDED_FOR = {"takeoff": "terrain", "amsl": "terrain", "wgs84": "terrain or geo
 class FlightObserver:
     """Made once for a flight in the air. Of its plan, only the wind can still change."""
 
-    def __init__(self, flight: Any, approved_in: Region) -> None:
+    def __init__(self, flight: Any, approved_in: Region, geozones: Collection[tuple[str, str]]) -> None:
+        """`geozones` are those that it was approved for."""
         result = Result.model_validate_json(flight.result)
         sora, thresholds = result.sora, Thresholds(**flight.authorisation["deviation_thresholds"])
         if sora is None:
@@ -62,7 +64,7 @@ class FlightObserver:
         x, y = map(float, approved_in.grid.project(pad.lon, pad.lat))
         self._pads = Pads(path, thresholds.horizontal_m, (x, y))
         self._north = (path.legs or path.blocks)[0].north
-        self._expected_zones = {(zone.id, zone.kind) for zone in result.geozones}
+        self._expected_zones = geozones
         self.start, self.end = path.start.timestamp(), path.end.timestamp()
         self.max_speed_ms = self.placed.plan.aircraft.max_speed_ms
         self.reported_wind: Wind | None = None
@@ -89,7 +91,7 @@ class FlightObserver:
                 track.declare(findings.REMOTE_ID_FAILED, seconds, at)
         return sighting.observation if sighting else None
 
-    def flown(self, rows: Sequence[Any], region: Region) -> tuple[PackedBooking, Flown] | None:
+    def flown(self, rows: Sequence[Any], region: Region) -> tuple[PackedBooking, Flown, BookedAs] | None:
         """From the stored states. None if they show no flight."""
         if not rows:
             return None
@@ -118,7 +120,11 @@ class FlightObserver:
             length_m=path.length_m,
             states=len(rows),
         )
-        return PackedBooking.of(flight.booking), summary
+        return (
+            PackedBooking.of(flight.booking),
+            summary,
+            BookedAs(wind=flight.wind, track=BookedTrack.of(path, placed.path)),
+        )
 
     def _wind_at(self, state: State, height_m: float, region: Region) -> Wind:
         """The stronger of the operator's newest and the forecast's, for which the policy's stands in."""

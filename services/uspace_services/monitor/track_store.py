@@ -32,7 +32,7 @@ from uspace_platform.events.views import LiveFlight
 from uspace_platform.runtime.wiring import Storage
 from uspace_platform.store.alerts import clear_alert, raise_alert
 from uspace_platform.store.audit import text_digest
-from uspace_platform.store.flights import WITH_DECISION
+from uspace_platform.store.flights import WITH_DECISION, geozones_approved_for
 from uspace_platform.store.requests import request_row
 from uspace_platform.store.transaction import Transaction
 from uspace_risk.domain.plan import Wind
@@ -164,12 +164,15 @@ class TrackStore:
         with self._storage.database.reading() as connection:
             rows = connection.execute(select(telemetry).where(telemetry.c.flight == event.flight)).all()
         try:
-            booking, flown = one.observer.flown(rows, one.region) or (None, None)
+            booking, flown, booked_as = one.observer.flown(rows, one.region) or (None, None, None)
             reason = "Ended, and booked as flown." if flown else "Ended with no track, so the plan's booking stands."
         except InputError as error:
-            booking, flown, reason = None, None, f"Ended, and the plan's booking stands. The track is unusable: {error}"
+            booking = flown = booked_as = None
+            reason = f"Ended, and the plan's booking stands. The track is unusable: {error}"
         with self._storage.transaction("monitor") as transaction:
-            transaction.emit(FlightFlown(**dict(event), booking=booking, flown=flown, reason=reason))
+            transaction.emit(
+                FlightFlown(**dict(event), booking=booking, flown=flown, booked_as=booked_as, reason=reason)
+            )
         log.info(reason, extra=one.observer.about)
 
     def _load(self, keys: Iterable[str]) -> dict[str, _LoadedTrack]:
@@ -178,9 +181,10 @@ class TrackStore:
         with storage.database.reading() as connection:
             rows = {row[0]: row for row in connection.execute(_TRACKS, {"keys": wanted}).all()}
             found = connection.execute(WITH_DECISION.where(flights.c.key.in_(new))).all() if new else []
+            geozones = {flight.key: geozones_approved_for(connection, flight) for flight in found}
         for flight in found:
             self._observers[flight.key] = FlightObserver(
-                flight, storage.regions.load(flight.region, flight.region_version)
+                flight, storage.regions.load(flight.region, flight.region_version), geozones[flight.key]
             )
         heads, loaded = storage.regions.heads(), {}
         region_named = cache(lambda name: storage.regions.at(heads[name]))

@@ -159,6 +159,7 @@ flights = Table(
     Column("authorisation", JSON(none_as_null=True)),
     Column("booking", Text),  # a key of `bookings`, or of `week_sums`
     Column("flown", JSON(none_as_null=True)),
+    Column("booked_as", PackedText),  # what its footprint can be computed from, if not from the decision in force
     Column("conformance_serial", Integer),
     Column("start_at", UtcDateTime),
     Column("end_at", UtcDateTime),
@@ -207,6 +208,7 @@ bookings = Table(
     *_bounds(nullable=False),
     _needed("tallies"),
     Column("people_zones", Text),  # the name of the set that was under the flight
+    Column("restated", BigInteger),  # the last of the changes that it was counted again for
     Index(None, "region", "added"),
     Index(None, "region", "removed", **_where("removed IS NOT NULL")),
     Index(None, "region", "end_at"),

@@ -18,6 +18,7 @@ from uspace_risk.domain.result import Result
 from uspace_risk.domain.telemetry import State
 from uspace_risk.hazard.booking import Booking
 from uspace_risk.hazard.footprint import Footprint
+from uspace_risk.tracking.booked_as import BookedAs
 
 VERSION = "v1"
 OWN_TOPICS = ("plans", "telemetry", "events")
@@ -267,6 +268,7 @@ class FlightFlown(Request):
     flight: str
     booking: PackedBooking | None = None
     flown: Flown | None = None
+    booked_as: BookedAs | None = None
     reason: str
 
 

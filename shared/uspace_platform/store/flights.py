@@ -15,7 +15,8 @@ from uspace_risk.domain.result import Result
 from uspace_risk.domain.weather import FlightWinds
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
-from uspace_risk.hazard.flight import model_flight
+from uspace_risk.hazard.flight import model_flight, place_plan
+from uspace_risk.tracking.booked_as import BookedAs
 
 MOST_TOLERANCE = timedelta(hours=1)  # that a policy can give
 MEETS_A_NEW_GEOZONE = "The flight now meets the geozone"  # also finds such changes in the audit log
@@ -61,11 +62,27 @@ def plan_of(row: Row[Any]) -> Plan:
     return Plan.parse(json.loads(row.plan))
 
 
-def booking_from_the_plan(connection: Connection, regions: RegionStore, flight: str) -> tuple[Booking, Region]:
-    """Modelled again, with the version of its region that decided it."""
+def booking_modelled_again(connection: Connection, regions: RegionStore, flight: str) -> tuple[Booking, Region]:
+    """From its track or its plan, with the version of its region that decided it."""
     row = flight_by_key(connection, flight)
     region = regions.load(row.region, row.region_version)
-    return model_flight(plan_of(row), region, row.requested_at, winds_of(row)).booking, region
+    if row.booked_as is None:
+        return model_flight(plan_of(row), region, row.requested_at, winds_of(row)).booking, region
+    approved = place_plan(plan_of(row), region, row.requested_at, winds_of(row))
+    return BookedAs.model_validate_json(row.booked_as).booking(approved, region), region
+
+
+def geozones_approved_for(connection: Connection, row: Row[Any]) -> set[tuple[str, str]]:
+    """Each id and kind. An activation or a recheck can become the decision in force, but approves no new zone."""
+    if not (listed := _geozones_in(row.result)):
+        return listed
+    c = decisions.c
+    asked_for = select(c.result).where(c.flight == row.key, c.approved, c.purpose.in_(("submit", "amend")))
+    return _geozones_in(connection.scalar(asked_for.order_by(c.decided_at.desc(), c.requested_at.desc()).limit(1)))
+
+
+def _geozones_in(result: str | None) -> set[tuple[str, str]]:
+    return {(zone["id"], zone["kind"]) for zone in json.loads(result or "{}").get("geozones", ())}
 
 
 def winds_of(row: Row[Any]) -> FlightWinds | None:

@@ -4,6 +4,7 @@ The sum is exact, so the ledger is the same with it as with its flights, and whe
 The layout of its bytes is part of the stored format.
 """
 
+import math
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -35,12 +36,14 @@ ROSTER = np.dtype(
         ("box", "<i4", 4),
         ("fatalities", "<f4"),
         ("harm_m2", "<f4"),
+        ("lethal_area_m2", "<f4"),
         ("milliseconds_above", "<i8"),
         ("tails", "<i8"),
     ]
 )
 _HEADER = struct.Struct("<4sII")
 _MAGIC = b"URS1"
+_SAME_SIZE = 0.005
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -65,10 +68,20 @@ class WeekSum:
         return WeekSum(CellSums.of(grid.patches()), np.concatenate([self.roster, np.array(lines, ROSTER)]))
 
     def without(self, flights: Sequence[tuple[str, LedgerEntry]]) -> tuple["WeekSum", CellSums]:
-        """And the cells that were taken. Where the entries hold more than the sum does, it is emptied."""
-        gone = WeekSum.empty().plus(flights)
-        left, taken = self.sums.without(gone.sums)
-        return WeekSum(left, self.roster[~np.isin(self.roster["flight"], gone.roster["flight"])]), taken
+        """And the cells that were taken.
+
+        A footprint of another size than was added, as from a newer model, would take other flights' risk with it. So
+        such a flight leaves the roster, and its cells stay.
+        """
+        leaving = np.isin(self.roster["flight"], [flight.encode() for flight, _ in flights])
+        added = {line["flight"].decode(): float(line["lethal_area_m2"]) for line in self.roster[leaving]}
+        as_added = [
+            (flight, entry)
+            for flight, entry in flights
+            if math.isclose(entry.booking.footprint.lethal_area_m2, added[flight], rel_tol=_SAME_SIZE)
+        ]
+        left, taken = self.sums.without(WeekSum.empty().plus(as_added).sums)
+        return WeekSum(left, self.roster[~leaving]), taken
 
     @property
     def flights(self) -> list[str]:
@@ -177,7 +190,8 @@ def fatalities_in(daily: DailyTallies, zone: str = REGION_ZONE) -> float:
 def _line(flight: str, entry: LedgerEntry) -> tuple[object, ...]:
     booking, whole = entry.booking, entry.tallies[REGION_ZONE]
     start, end = ((time - _EPOCH) // _MICROSECOND for time in (booking.start, booking.end))
-    return flight, start, end, booking.box, fatalities(whole), booking.harm_m2, whole[MILLISECONDS_ABOVE], whole[TAILS]
+    sizes = fatalities(whole), booking.harm_m2, booking.footprint.lethal_area_m2
+    return flight, start, end, booking.box, *sizes, whole[MILLISECONDS_ABOVE], whole[TAILS]
 
 
 def _as_spans(starts: NDArray[Any], ends: NDArray[Any]) -> list[tuple[datetime, datetime]]:

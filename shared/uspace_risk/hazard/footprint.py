@@ -8,6 +8,7 @@ codes [patches, 256], and its expected fatalities = Σ cells: risk × exposed pe
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import zstandard
@@ -67,6 +68,12 @@ class Footprint:
     def values(self) -> Floats:
         """Individual risk as [patch, row, column]."""
         return _values(self.keys, self.codes).reshape(-1, PATCH, PATCH)
+
+    @cached_property
+    def lethal_area_m2(self) -> float:
+        """Its integral: the expected fatalities where one person without shelter stands on every square metre."""
+        sides = np.take(CELL_M, [split_key(key)[0] for key in self.keys.tolist()])
+        return float(self.values().sum(axis=(1, 2)) @ sides.astype(np.float64) ** 2)
 
     def against(self, ground: Ground) -> Floats:
         """Per patch: expected fatalities (equation 2.7), the integral over unknown ground, the whole integral."""

@@ -23,6 +23,8 @@ def _needed(kind: Any, *names: str) -> list[sa.Column[Any]]:
 def upgrade() -> None:
     time = sa.DateTime(timezone=True)
     op.add_column("regions", sa.Column("ceilings", sa.JSON(none_as_null=True), nullable=True))
+    op.add_column("flights", sa.Column("booked_as", sa.LargeBinary(), nullable=True))
+    op.add_column("bookings", sa.Column("restated", sa.BigInteger(), nullable=True))
     op.add_column("ledger_days", sa.Column("sequence", sa.BigInteger(), nullable=False, server_default="0"))
     op.create_index(op.f("ix_ledger_days_region_sequence"), "ledger_days", ["region", "sequence"])
     booked = sa.text("booking IS NOT NULL")
