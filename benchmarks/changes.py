@@ -54,7 +54,7 @@ def slowest_decision(api, change):
     def wait_for(plan):
         time.sleep(0.02)
         began = time.monotonic()
-        assert api.client.submit(plan).approved
+        assert api.client.submit(plan).state == "approved"
         return time.monotonic() - began
 
     plans, waits = deliveries(100_000, 1000 + next(_numbers)), []

@@ -45,7 +45,7 @@ def _new_and_after_a_month(operators):
             plan | {"operator": f"operator-{n % operators}", "start": (week + timedelta(minutes=5 * n)).isoformat()}
             for n, plan in enumerate(deliveries(FLIGHTS))
         ]
-        assert all(flight.approved for flight in threads.map(api.client.submit, plans))
+        assert all(flight.state == "approved" for flight in threads.map(api.client.submit, plans))
         new = bytes_in(data)
         api.clock.ahead += timedelta(days=44)
         wait_until_folded(api)

@@ -9,6 +9,8 @@ from typing import Any
 
 from sqlalchemy import Table, bindparam, select
 
+from uspace_platform.database.bulk import write_rows
+from uspace_platform.database.engine import insert_all
 from uspace_platform.database.tables import blobs, bookings, flights
 from uspace_platform.events.types import FlightChanged, Request, RequestCompleted, new_id
 from uspace_platform.events.views import FlightView, Outcome
@@ -123,8 +125,7 @@ class LedgerBatch:
                 self.recount(one.day, one.operator, old, -1)
                 self.recount(one.day, one.operator, new)
                 self.note_corrected(one.corrections, 1, fatalities(new[REGION_ZONE]) - fatalities(old[REGION_ZONE]))
-        if rows:
-            connection.execute(_UPDATE_BOOKING, rows)
+        write_rows(connection, _UPDATE_BOOKING, rows)
 
     def recount(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
         """Change the zones' tallies, with no booking that comes or goes."""
@@ -179,9 +180,9 @@ class LedgerBatch:
 
     def flush(self) -> None:
         for table, rows in self._inserts.items():
-            self.transaction.connection.execute(table.insert(), rows)
+            insert_all(self.transaction.connection, table, rows)
         for rows in self._flights.values():
-            self.transaction.connection.execute(_UPDATE_FLIGHT, rows)
+            write_rows(self.transaction.connection, _UPDATE_FLIGHT, rows)
         self._inserts.clear()
         self._flights.clear()
 
