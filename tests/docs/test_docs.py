@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 import numpy as np
 import pytest
@@ -14,7 +15,19 @@ from tests.support.ghs_pop import LYON
 from tests.support.pages import PAGES, regenerated
 from tests.support.plans import OLD_TOWN, ROOT, even, write_raster
 
-EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
+EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```(?:\s*```output\n(.*?)```)?", re.DOTALL)
+
+
+def shows(printed, expected):
+    """However the lines are broken. An ellipsis stands for anything."""
+    pieces = (re.escape("".join(piece.split())) for piece in expected.split("…"))
+    return re.search(".*?".join(pieces), "".join(printed.split())) is not None
+
+
+def test_an_output_must_be_what_is_printed_in_its_order():
+    assert shows("APPROVED  a\n  risk 1.2e-07\n in 3 minutes", "APPROVED a\n…\n1.2e-07 in")
+    assert not shows("REJECTED a", "APPROVED a")
+    assert not shows("one two", "two … one")
 
 
 @pytest.mark.parametrize(
@@ -26,12 +39,13 @@ def test_the_examples_run(page, start, tmp_path, ghs_pop):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     write_raster(tmp_path / "people.tif", np.ones((600, 600)), "EPSG:4326", west=6.7, north=51.2, cell=1 / 1200)
     with start(even(origin=OLD_TOWN)) as api:
-        env = os.environ | {"USPACE_URL": api.url, "USPACE_KEY": api.key, "no_proxy": "127.0.0.1"}
+        env = os.environ | {"USPACE_URL": api.url, "USPACE_KEY": api.key, "no_proxy": "127.0.0.1", "COLUMNS": "110"}
         env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
-        for language, code in EXAMPLE.findall(page.read_text()):
+        for language, code, output in EXAMPLE.findall(page.read_text()):
             command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-            done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-            assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+            done = subprocess.run(command, cwd=tmp_path, env=env, stdout=PIPE, stderr=STDOUT, text=True)
+            print(code, done.stdout, sep="\n")  # for `pytest -s`
+            assert done.returncode == 0 and shows(done.stdout, output)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
