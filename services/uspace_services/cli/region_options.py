@@ -29,6 +29,7 @@ from uspace_risk.ground.descriptors import DENSITY_BELOW, Descriptor, described_
 from uspace_risk.ground.land_use import LandUse
 from uspace_risk.ground.population_map import PopulationMap
 from uspace_risk.ground.region import PopulationLayer, Region
+from uspace_risk.ground.synthetic import synthetic_city
 from uspace_services.cli.map_options import MAP_PANEL, MapOptions, names_ghs_pop
 from uspace_services.cli.options import given_options, note_no_effect
 from uspace_services.cli.terminal import print_reading, progress
@@ -36,6 +37,7 @@ from uspace_services.cli.weather import forecast_from
 from uspace_services.cli.zone_options import ZoneOptions
 
 _REGION = "The region"
+_SYNTHETIC_CITY = Path("synthetic-city")
 TerrainUnit = Annotated[
     HeightUnit | None, Option(help="Of the terrain's heights, if the file does not say.", rich_help_panel=_REGION)
 ]
@@ -47,7 +49,8 @@ class RegionOptions(ZoneOptions, MapOptions):
         list[Path] | None,
         Option(
             metavar="FILE|ghs-pop",
-            help="A population map; repeat for its tiles. ghs-pop downloads one for the plan, --place or --bounds.",
+            help="A population map; repeat for its tiles. ghs-pop downloads one for the plan, --place or --bounds. "
+            "synthetic-city is the demo's.",
             rich_help_panel=MAP_PANEL,
         ),
     ] = None
@@ -118,6 +121,9 @@ class RegionOptions(ZoneOptions, MapOptions):
         if names_ghs_pop(self.population) and not self.ground:
             needed = needed or (partial(area_for, [near]) if near else None)
             population = self.fetch(needed, reads_files_too=bool(self.layer))
+        elif self._names_the_synthetic_city and not self.ground:
+            note_no_effect([] if self.layer else given_options(self, MapOptions), "the map is synthetic")
+            population = synthetic_city()
         elif self.population and not self.ground:
             population = self.read(self.population, near=near)
         elif self.ground and near and not self.population:
@@ -150,6 +156,11 @@ class RegionOptions(ZoneOptions, MapOptions):
             self._land_use(self.land_use[0], population) if self.land_use else None,
             None if self.weather is None else forecast_from(self.weather, population, near, polled=for_a_service),
         )
+
+    @property
+    def _names_the_synthetic_city(self) -> bool:
+        """A file of that name comes first."""
+        return self.population == [_SYNTHETIC_CITY] and not _SYNTHETIC_CITY.exists()
 
     def without_weather(self, why: str) -> Self:
         note_no_effect(["weather"] * (self.weather is not None), why)
