@@ -13,7 +13,7 @@ from fastapi import FastAPI
 from uspace_platform.runtime.health_server import HttpServer, operations_router
 from uspace_platform.runtime.wiring import Runtime, StoppingError
 from uspace_platform.store.keys import ensure_first_key
-from uspace_risk.warm_up import warm_up
+from uspace_risk.warm_up import compile_everything, warm_up
 from uspace_services.assessor.service import Assessor
 from uspace_services.gateway.context import Gateway
 from uspace_services.gateway.service import run_gateway
@@ -116,7 +116,7 @@ class Process:
         runtime = self.runtime
         await runtime.start()
         await asyncio.to_thread(self.prepare, runtime)
-        await asyncio.to_thread(warm_up)
+        await asyncio.to_thread(compile_everything if self._gateway else warm_up)
         listening = asyncio.Event()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(runtime.relay())

@@ -47,6 +47,7 @@ def warm_up() -> None:
         live_risk(flight.modes, flight.wind, flight.ground, 0.0, 0.0, 0.0, 5.0, (1.0, 0.0, 0.0))
 
 
+@cache
 def compile_everything() -> None:
     """With what only some commands need: the import of a map, and the route search."""
     warm_up()

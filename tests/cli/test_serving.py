@@ -9,7 +9,7 @@ import subprocess
 import sys
 import venv
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import numpy as np
@@ -18,7 +18,7 @@ import pytest
 from tests.support.forked import cli
 from tests.support.plans import ROOT, even, example, feature, fields, shared_file, write_raster
 from tests.support.servers import eventually
-from tests.support.service import KEY, NO_WORKERS, Api, Command
+from tests.support.service import KEY, NO_WORKERS, REGION, Api, Command
 from uspace_risk import Plan, Region, accumulate, load_population
 from uspace_services.client import ApiError
 
@@ -87,6 +87,29 @@ def test_a_recorded_flight_is_replayed_and_booked_as_flown(start, tmp_path):
         assert api.client.risk().collective_risk == pytest.approx(flown, rel=0.01)
 
 
+def use_everything(api):
+    """On the synthetic city."""
+    plans = [
+        json.loads((ROOT / "examples" / f"{name}.json").read_text()) for name in ("delivery", "area", "open-category")
+    ]
+    soon = datetime.now(UTC) + timedelta(hours=1)
+    plans[1]["volumes"][0] |= {"start": soon.isoformat(), "end": (soon + timedelta(minutes=25)).isoformat()}
+    wing = {"type": "fixed_wing", "mass_kg": 4, "dimension_m": 2, "max_speed_ms": 25}
+    for plan in plans:
+        assert api.client.submit(plan).decision == "approved"
+    for plan in (*plans, plans[0] | {"aircraft": wing, "id": "wing"}):
+        for path in ("assessments?alternative=true", "reports", "capacity", *["routes"] * ("route" in plan)):
+            api.client.request("POST", f"/v1/{path}", json=plan | {"sail": "I"})
+    api.put("/zones/fair", feature(-200, -200, 200, 200, origin=(55, 3), kind="assembly", people=50))
+    tiles = (
+        f"tiles/{kind}/{place}.png" for kind in ("risk", "population") for place in ("12/2082/1295", "16/33314/20728")
+    )
+    for path in (*tiles, "risk/map.tif", "risk/contours", "risk/zones/centre/report", "risk/point?lat=55&lon=3"):
+        api.client.request("GET", f"{REGION}/{path}")
+    api.get("/v1/flights/example-area/profile")
+    api.client.end("live-002")
+
+
 def test_installed_outside_the_checkout_from_a_wheel_or_from_git_the_demo_works(tmp_path):
     def run(*command, **options):
         return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True, **options).stdout
@@ -116,10 +139,14 @@ def test_installed_outside_the_checkout_from_a_wheel_or_from_git_the_demo_works(
     shutil.rmtree(copy)
     with Command(["demo", "--past-flights", 30], tmp_path / "log", command=home / "bin/uspace-risk", cwd=home) as demo:
         demo.wait_until_ready()
+        compiled = set(home.rglob("*.nbc"))
         said = eventually(lambda: "Ctrl-C" in (text := demo.log.read_text()) and text, 120)
         assert [word for word in ("synthetic", "APPROVED", "REJECTED", "ALERT", "/#key=") if word not in said] == []
         assert httpx.get(f"{demo.url}/static/main.js", trust_env=False).status_code == 200
         with Api(demo.url) as api:
             eventually(lambda: api.alerts("nonconformance"), 60)
             assert "<h1" in api.http.get("/v1/flights/delivery-1/report").text
+            use_everything(api)
+        assert said.index("/#key=") < said.index("past flights")
+        assert compiled and set(home.rglob("*.nbc")) - compiled == set()
         assert demo.stop() == 0

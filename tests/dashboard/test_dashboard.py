@@ -107,7 +107,7 @@ def test_an_authority_draws_a_zone_and_sees_its_year(browser, service):
             expect(page.get_by_role("img", name=picture).locator("polyline.limit")).to_have_count(1)
         expect(page.get_by_role("row", name="10⁻⁷")).to_contain_text("ha")
         expect(page.get_by_role("row", name="second")).to_be_visible()
-        expect(page.locator("#panel")).to_contain_text("collective limit is reached on")
+        expect(page.locator("#panel")).to_contain_text("collective limit will be reached on")
 
         page.get_by_role("link", name="Edit").click()
         page.get_by_label("Mode").select_option("monitor")
@@ -186,7 +186,9 @@ def test_a_dropped_mission_is_rejected_rerouted_and_submitted_and_a_route_can_be
             page.get_by_role("button", name="Check", exact=True).click()
             expect(page.locator("li", has_text="Failed")).to_contain_text("Fatality rate")
             expect(page.get_by_role("button", name="Submit this flight")).to_have_count(0)
-            page.get_by_role("row").filter(has_text="Approved").first.get_by_role("button").click()
+            page.get_by_role("button", name="Show on the map").click()
+            expect(page.locator(".leaflet-popup")).to_have_text(re.compile("Fatality rate fails here"))
+            page.locator("li", has_text="Passes every check").first.get_by_role("button").click()
             page.get_by_role("button", name="Submit this flight").click()
             expect(page).to_have_url(re.compile("#/flights/authority/mine$"))
             assert api.client.flight("mine").state == "approved"
@@ -194,11 +196,13 @@ def test_a_dropped_mission_is_rejected_rerouted_and_submitted_and_a_route_can_be
 
             expect(page.get_by_role("img", name="Fatality rate")).to_be_visible()
             page.get_by_role("link", name="Check a plan").click()
-            page.get_by_label("Operator", exact=True).fill("me")
+            expect(page.get_by_label("Operator", exact=True)).to_have_value("me")
+            page.get_by_role("combobox", name="SAIL").select_option("I")
+            page.get_by_label("Height in metres above ground").fill("")
             click_map(page, (-300, 250), (-200, 250))
             page.get_by_role("button", name="Check", exact=True).click()
             expect(page.get_by_role("alert")).to_contain_text("Give the height")
-            page.get_by_label("Height in metres").fill("60")
+            page.get_by_label("Height in metres above ground").fill("60")
             page.get_by_role("button", name="Check", exact=True).click()
             expect(page.locator("li", has_text="Failed").first).to_contain_text("authorised for I")
             assert api.client.risk().flights == 1

@@ -27,7 +27,8 @@ from uspace_platform.settings import Settings
 from uspace_services.gateway.access.tokens import TokenVerifier
 
 # Written out here, so that a new route fails the walk until someone has said who may use it.
-ANYONE = """who_am_i read_style read_tile list_regions read_region list_zones list_aircraft read_summary read_point
+ANYONE = """list_places
+    who_am_i read_style read_tile list_regions read_region list_zones list_aircraft read_summary read_point
     read_contours list_standings read_standing read_history read_fn_curve list_flights list_live list_alerts
     stream_events read_flight list_decisions read_track read_report export_volumes export_flight read_profile
     read_base_map read_weather describe_tiles export_map describe_map create_tile_token revoke_tile_token
@@ -37,7 +38,7 @@ SUBMITTERS = """submit_flight assess_plan amend_flight cancel_flight activate_fl
     create_webhook list_webhooks delete_webhook list_deliveries read_planning_status upsert_flight_plan
     delete_flight_plan clear_area list_notifications"""
 TILE_TOKENS = {"read_tile", "describe_tiles"}
-OVERSEERS = "list_versions read_registry read_operators"
+OVERSEERS = "list_versions read_registry read_operators read_zone_report"
 AUTHORITIES = """import_past_flight put_population put_layer delete_layer put_unsheltered put_policy put_zones put_zone
     delete_zone put_terrain put_geoid put_registry put_air_traffic put_air_intensity detach create_key list_keys
     revoke_key accept_proposal correct_past put_land_use list_towns fetch_ghs_pop put_forecast put_weather_host

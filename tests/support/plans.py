@@ -27,7 +27,7 @@ EARTH = pyproj.Geod(ellps="WGS84")
 
 def shared_file(name):
     if not (DATA / name).exists():
-        pytest.skip(f"the real data file {name} is not beside the checkout")
+        pytest.skip("the real data files are not in ../shared/data")
     return DATA / name
 
 

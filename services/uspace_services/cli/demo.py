@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import shlex
 import socket
 import tempfile
 import threading
@@ -84,6 +85,9 @@ def tell_story(url: str, key: str, region: Region, past_flights: int, stopped: t
     from uspace_services.demo.story import Story
     from uspace_services.demo.traffic import Traffic
 
+    out.print(f"\nDashboard:  {url}/#key={quote(key, safe='')}", soft_wrap=True)
+    out.print(f"API:        export USPACE_URL={url} USPACE_KEY={shlex.quote(key)}", soft_wrap=True)
+    out.print("Open the dashboard now, and watch the year fill.")
     with contextlib.ExitStack() as stack:
         story = Story(url, key, Traffic(region), stack, stopped)
         story.draw_hubs()
@@ -109,7 +113,5 @@ def tell_story(url: str, key: str, region: Region, past_flights: int, stopped: t
         )
         fleet = Fleet(story)
         fleet.take_off()
-        out.print(f"Dashboard:  {url}/#key={quote(key, safe='')}", soft_wrap=True)
-        out.print(f"API:        curl -H 'Authorization: Bearer {key}' {url}/v1/regions/default/risk", soft_wrap=True)
         out.print("Aircraft are in the air, and one of them strays. Serving until Ctrl-C.")
         fleet.fly()

@@ -56,10 +56,13 @@ def route(
                 f"{r.expected_fatalities:.2e}",
                 f"{r.rate_per_hour.peak:.1e}",
                 ", ".join(r.failed_checks) or "none",
+                ", ".join(r.gains) or "nothing",
             )
             for n, r in enumerate(found.routes, 1)
         )
-        print_table(("Route", "Length", "Points", "Expected fatalities", "Peak per hour", "Failed checks"), rows)
+        print_table(
+            ("Route", "Length", "Points", "Expected fatalities", "Peak per hour", "Failed checks", "Gains"), rows
+        )
     passing = next((r for r in found.routes if r.decision == "approved"), None)
     if save and passing:
         export(parse_plan(passing.plan), save, region)

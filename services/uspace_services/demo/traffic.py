@@ -100,12 +100,13 @@ class Traffic:
     def delivery(
         self, flight_id: str, hub: Hub, *, to: Point | None = None, start: datetime | None = None
     ) -> dict[str, Any]:
-        """Out to a customer and back, with a hover at each end."""
+        """Take-off, cruise, a drop of 30 s from 20 m, and the way back to the landing."""
         x, y = to or hub.customers[self._random.integers(len(hub.customers))] + self._random.normal(0, 90, 2)
         lon, lat = (
             values.round(6).tolist() for values in self.region.grid.unproject([hub.place[0], x], [hub.place[1], y])
         )
         home, customer = ({"lat": lat[i], "lon": lon[i], "height_m": 70} for i in (0, 1))
+        pad, drop = home | {"height_m": 0}, customer | {"height_m": 20, "hold_s": 30}
         return {
             "id": flight_id,
             "operator": hub.operator,
@@ -115,7 +116,7 @@ class Traffic:
             "residual_arc": "b",
             "mitigations": {"m1a": "low", "m2": "medium"},
             "wind": _WIND,
-            "route": [home | {"hold_s": 8}, customer | {"hold_s": 4}, home],
+            "route": [pad, home, customer, drop, customer, home, pad],
             **({"start": start.isoformat()} if start else {}),
         }
 

@@ -65,7 +65,7 @@ def _replay_one(row: Any, region: Region) -> ReplayedDecision:
         for check in recorded.checks
         if check.name in BUDGET_CHECKS
     )
-    not_compared: Any = {"warnings": True, "assumptions": True, "checks": {"__all__": {"message"}}}
+    not_compared: Any = {"warnings": True, "assumptions": True, "checks": {"__all__": {"message", "at"}}}
     # Over even ground the last bit of a sum decides where the highest rate is.
     not_compared |= {"risk": {"peak_at"}, "envelope": {"worst_rate_at"}}
     old, new = (result.model_dump(mode="json", exclude=not_compared) for result in (recorded, again))

@@ -46,6 +46,7 @@ def budget_check(use: BudgetUse, evidence: YearEvidence, *, discreet: bool = Fal
         message=message,
         zone_id=use.budget.zone_id,
         own=use.own,
+        at=None if passed else use.place,
     )
 
 

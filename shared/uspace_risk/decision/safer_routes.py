@@ -9,6 +9,7 @@ from typing import Any
 
 from uspace_risk.cumulative.ledger import Ledger
 from uspace_risk.decision.assessment import Assessment, assess_flight
+from uspace_risk.decision.route_gains import gains_over
 from uspace_risk.decision.verdict import decide
 from uspace_risk.decision.wording import rounded_down
 from uspace_risk.domain.base import ARCS, ROBUSTNESS, SAILS, Arc, Record
@@ -37,6 +38,8 @@ class Route(Record):
     """What the route would get now."""
     failed_checks: list[str]
     plan: dict[str, Any]
+    gains: list[str] = []
+    """What it does better than the plan's own route, in words. Empty if it is not worth taking."""
 
 
 class Routes(Record):
@@ -64,7 +67,7 @@ class Router:
 
     def front(self, plan: Plan) -> Routes:
         stages = RouteStages(place_plan(plan, self.region, self.now), self.region)
-        found = []
+        found, own = [], self._result(plan)
         for other, result in self._tried(stages, None):
             if result.risk and not {"coverage", "geozone"} & {check.name for check in result.failed_checks}:
                 route = Route(
@@ -74,6 +77,7 @@ class Router:
                     decision=result.decision,
                     failed_checks=list(dict.fromkeys(check.name for check in result.failed_checks)),
                     plan=other.to_dict(),
+                    gains=gains_over(own, result),
                 )
                 found.append((route.length_m, route.expected_fatalities, route))
         # A route that the budgets refuse must not push out one that they allow.
@@ -103,7 +107,7 @@ class Router:
                         )
         remedies = list(self._remedies(plan, rejected))
         otherwise = (
-            "These changes would."
+            "On the same route, each of these would pass:"
             if remedies
             else "No lower failure rate, higher SAIL or mitigation helps either; see the checks."
         )

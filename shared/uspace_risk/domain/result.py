@@ -26,6 +26,10 @@ class Location(Record):
         return f"{self.lat:.5f}, {self.lon:.5f}"
 
 
+class NamedPlace(Location):
+    name: str
+
+
 class HubZone(Location):
     """A circle that, as a zone of kind `land_use_restricted`, would make room for a flight."""
 
@@ -45,6 +49,8 @@ class Check(Record):
     own: float | None = None
     """For a budget: the flight's part of the value."""
     hub_zone: HubZone | None = None
+    at: Location | None = None
+    """For a failed check that has a place: where it fails worst."""
 
 
 class ClassStretch(Record):

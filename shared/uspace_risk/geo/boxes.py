@@ -24,3 +24,9 @@ def _meeting(boxes: Floats, west: float, south: float, east: float, north: float
         meets[n] = (boxes[0, n] <= east) & (boxes[2, n] >= west) & (boxes[1, n] <= north) & (boxes[3, n] >= south)
         count += meets[n]
     return np.flatnonzero(meets) if count else np.empty(0, np.int64)
+
+
+def square_around(bounds: tuple[float, float, float, float], margin: float = 0.06) -> tuple[float, float, float, float]:
+    west, south, east, north = bounds
+    x, y, half = (west + east) / 2, (south + north) / 2, max(east - west, north - south, 200) * (0.5 + margin)
+    return x - half, y - half, x + half, y + half

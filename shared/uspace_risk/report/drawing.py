@@ -37,12 +37,6 @@ def tidy(axes: Axes) -> None:
     axes.tick_params(labelsize=8)
 
 
-def square_around(bounds: Bounds, margin: float = 0.06) -> Bounds:
-    west, south, east, north = bounds
-    x, y, half = (west + east) / 2, (south + north) / 2, max(east - west, north - south, 200) * (0.5 + margin)
-    return x - half, y - half, x + half, y + half
-
-
 def draw_population(axes: Axes, ground: Ground, bounds: Bounds) -> AxesImage:
     """Residents in grey, unknown ground in pale violet, and a scale bar."""
     west, south, east, north = bounds

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from uspace_risk.domain.result import GrantedEnvelope, Result, Risk
 from uspace_risk.envelope.granted import Envelope
 from uspace_risk.formats.outlines import outlines
+from uspace_risk.geo.boxes import square_around
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.flight import Flight
 from uspace_risk.report.drawing import (
@@ -17,7 +18,6 @@ from uspace_risk.report.drawing import (
     draw_population,
     new_figure,
     population_key,
-    square_around,
     tidy,
 )
 from uspace_risk.report.land_use_figures import draw_classes

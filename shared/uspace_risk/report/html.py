@@ -1,10 +1,6 @@
 """One self-contained, printable page for an authority to check."""
 
 import json
-from collections.abc import Callable
-from importlib.metadata import version
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from uspace_risk.decision.assessment import MODEL_VERSION, Assessment
 from uspace_risk.domain.aircraft import Aircraft
@@ -13,30 +9,10 @@ from uspace_risk.domain.result import Result
 from uspace_risk.ground.region import Region
 from uspace_risk.report.drawing import as_data_uri
 from uspace_risk.report.flight_figures import footprint_figure, rate_figure
+from uspace_risk.report.pages import render_page
 from uspace_risk.sora import critical_area as models
 from uspace_risk.sora.sail import OSOS
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("uspace_risk.report"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-
-
-def _or_none(value: object, text: str = "outside SORA") -> object:
-    return text if value is None else value
-
-
-_FILTERS: dict[str, Callable[..., object]] = {
-    "sci": lambda value: f"{value:.2e}" if value else "0",
-    "whole": lambda value: f"{value:,.0f}",
-    "tenths": lambda value: f"{value:,.1f}",
-    "or_none": _or_none,
-    "words": lambda name: name.replace("_", " "),
-}
-_TEMPLATES.filters.update(_FILTERS)
 _DEBRIS_RATIO = 4.0  # for the FAA model's column only; Annex F gives no value
 
 
@@ -64,8 +40,9 @@ def render_report(plan: Plan, result: Result, assessment: Assessment, region: Re
                 and region.shapes[zone.id].intersects(envelope.volumes.adjacent_limit)
             ],
         }
-    return _TEMPLATES.get_template("report.html").render(
-        context,
+    return render_page(
+        "report.html",
+        **context,
         plan=plan,
         result=result,
         sora=sora,
@@ -75,7 +52,6 @@ def render_report(plan: Plan, result: Result, assessment: Assessment, region: Re
         debris_ratio=_DEBRIS_RATIO,
         plan_json=json.dumps(plan.to_dict(), ensure_ascii=False),
         policy_json=json.dumps(region.policy.model_dump(mode="json")),
-        software=version("uspace-risk"),
     )
 
 

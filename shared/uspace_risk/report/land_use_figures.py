@@ -7,13 +7,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from uspace_risk.geo.boxes import square_around
 from uspace_risk.geo.grid import Window
 from uspace_risk.ground.base_map import features_within
 from uspace_risk.ground.class_densities import class_densities
 from uspace_risk.ground.land_use import LEVELS_M, LandUse
 from uspace_risk.ground.people import DENSITY, Bounds
 from uspace_risk.ground.region import Region
-from uspace_risk.report.drawing import BLUE, draw_population, new_figure, population_key, square_around
+from uspace_risk.report.drawing import BLUE, draw_population, new_figure, population_key
 
 _MOST_CELLS_ACROSS = 900
 

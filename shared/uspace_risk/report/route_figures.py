@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from uspace_risk.decision.safer_routes import Route
+from uspace_risk.geo.boxes import square_around
 from uspace_risk.ground.region import Region
 from uspace_risk.report.drawing import (
     INK,
@@ -16,7 +17,6 @@ from uspace_risk.report.drawing import (
     draw_population,
     new_figure,
     population_key,
-    square_around,
     tidy,
 )
 

@@ -8,6 +8,7 @@ from uspace_risk.arrays import Floats
 from uspace_risk.cumulative.contours import LEVELS, contour
 from uspace_risk.cumulative.hub import Hub
 from uspace_risk.cumulative.ledger import Ledger
+from uspace_risk.geo.boxes import square_around
 from uspace_risk.ground.air_intensity import IntensityMap
 from uspace_risk.ground.population_map import PopulationMap
 from uspace_risk.ground.region import Region
@@ -21,7 +22,6 @@ from uspace_risk.report.drawing import (
     draw_population,
     new_figure,
     population_key,
-    square_around,
     tidy,
 )
 from uspace_risk.studies.sora_comparison import AIRCRAFT, WINDS_MS, Scenario

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-from importlib.resources import files
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -11,14 +10,17 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from xstatic.pkg import leaflet
 
+from uspace_risk.report.pages import STYLE
+
 _FILES = Path(__file__).parents[1] / "static"
+_STREETS = "https://tile.openstreetmap.org"  # asked only if a user turns that layer on
 
 
 def install(app: FastAPI, tile_url: str | None) -> None:
     base_map = " {}://{}".format(*urlsplit(tile_url)) if tile_url else ""
     policy = (
         f"default-src 'none'; script-src 'self'; style-src 'self' '{_report_style()}'; connect-src 'self'; "
-        f"img-src 'self' blob: data:{base_map}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        f"img-src 'self' blob: data: {_STREETS}{base_map}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     )
 
     @app.get("/", include_in_schema=False)
@@ -33,6 +35,4 @@ def install(app: FastAPI, tile_url: str | None) -> None:
 
 def _report_style() -> str:
     """A report that the dashboard opens inherits its policy, which therefore names the report's one style sheet."""
-    template = files("uspace_risk.report").joinpath("templates/report.html").read_text("utf-8")
-    style = template.partition("<style>")[2].partition("</style>")[0]
-    return f"sha256-{base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()}"
+    return f"sha256-{base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()}"

@@ -11,9 +11,12 @@ from fastapi import APIRouter, Query
 from uspace_risk.cumulative.contours import contour
 from uspace_risk.cumulative.grid import RiskGrid
 from uspace_risk.domain.base import Record, Text
+from uspace_risk.domain.result import NamedPlace
+from uspace_risk.formats.ghs_pop.towns import CREDIT, towns_within
 from uspace_risk.formats.tables import numbers
 from uspace_risk.geo.grid import Grid
 from uspace_risk.ground.base_map import features_within
+from uspace_risk.ground.synthetic import synthetic_districts
 from uspace_risk.hazard.flight import Flight
 from uspace_risk.report import tiles
 from uspace_services.gateway.context import Anyone, Id, Parts, RegionName, Whose
@@ -47,6 +50,11 @@ class BaseMap(Record):
     """GeoJSON, each with a `kind` and a `name`."""
 
 
+class Places(Record):
+    items: list[NamedPlace]
+    credit: str
+
+
 class Profile(Record):
     time_s: list[float]
     rate_per_hour: list[float]
@@ -64,6 +72,16 @@ async def read_style(gateway: Parts, _: Anyone) -> MapStyle:
     settings = gateway.runtime.settings
     risk, people = (ColourScale(**scale._asdict()) for scale in (tiles.RISK, tiles.PEOPLE))
     return MapStyle(tile_url=settings.tile_url, tile_credit=settings.tile_credit, risk=risk, population=people)
+
+
+@router.get("/regions/{name}/places")
+async def list_places(gateway: Parts, _: Anyone, name: RegionName) -> Places:
+    """The towns on the region's map that have 5,000 people or more, the largest first. Nothing is fetched."""
+    people = (await gateway.region(name)).population
+    if districts := synthetic_districts(people):
+        return Places(items=districts, credit="synthetic")
+    async with gateway.drawing:
+        return Places(items=await asyncio.to_thread(towns_within, people.grid, people.extent.bounds), credit=CREDIT)
 
 
 @router.get("/regions/{name}/base-map")

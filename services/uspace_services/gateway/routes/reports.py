@@ -1,12 +1,15 @@
-"""Reports and outlines, of a stored flight or of a plan."""
+"""Reports and outlines, of a stored flight, a plan or a zone's year."""
 
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse
+from sqlalchemy import select
 
+from uspace_platform.database.tables import alerts
 from uspace_platform.events.views import Thresholds
 from uspace_platform.store.flights import plan_of, winds_of
+from uspace_risk.cumulative.zone_year import ZoneYear
 from uspace_risk.decision.assessment import Assessment, assess_flight
 from uspace_risk.decision.verdict import assess_with_advice, decide
 from uspace_risk.domain.plan import Plan
@@ -17,18 +20,21 @@ from uspace_risk.formats.missions.export import RouteFormat, export_route
 from uspace_risk.formats.missions.export_volume4d import AltitudeReference, volume4ds
 from uspace_risk.formats.outlines import volumes_geojson, volumes_kml
 from uspace_risk.ground.region import Region
+from uspace_risk.hazard.booking import YEAR
 from uspace_risk.hazard.flight import place_plan
 from uspace_services.gateway.access.callers import Caller
-from uspace_services.gateway.context import Anyone, Gateway, Id, Parts, Submitter, Whose
+from uspace_services.gateway.context import Anyone, Gateway, Id, Overseer, Parts, RegionName, Submitter, Whose
 from uspace_services.gateway.http.bodies import media
 from uspace_services.gateway.http.problems import RefusedError
 from uspace_services.gateway.incoming.plans import PLAN_BODY, read_plan
 from uspace_services.gateway.routes.flights import find_decided
+from uspace_services.gateway.routes.risk import read_ledger
 
 router = APIRouter(tags=["reports"])
 
 KML = "application/vnd.google-earth.kml+xml"
 _ROUTE_TYPES = {"plan": "application/json", "kml": KML, "geojson": "application/geo+json"}
+_ALERTS_SHOWN = 40
 _NOT_APPROVED = ("rejected", "cancelled", "withdrawn")
 _PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"}
 
@@ -81,6 +87,25 @@ async def read_report(gateway: Parts, caller: Anyone, id: Id, ussp: Whose = None
     flight = await find_decided(gateway, caller, id, ussp)
     plan, assessment, region = await reassess(gateway, caller, flight)
     return await _page(gateway, caller, plan, Result.model_validate_json(flight.result), assessment, region)
+
+
+@router.get("/regions/{name}/risk/zones/{id}/report", response_class=Response, responses=media("text/html"))
+async def read_zone_report(gateway: Parts, caller: Overseer, name: RegionName, id: Id) -> Response:
+    """A zone's year as one self-contained page. The zone `region` is the whole region."""
+    now, c = gateway.runtime.clock(), alerts.c
+    of_the_year = select(alerts).where(
+        c.region == name, c.zone_id == id, c.cleared_at.is_(None) | (c.raised_at > now - YEAR)
+    )
+    query = of_the_year.order_by(c.cleared_at.is_not(None), c.raised_at.desc()).limit(_ALERTS_SHOWN + 1)
+    year = await read_ledger(gateway, name, lambda ledger: ZoneYear.of(ledger, id, now), id)
+    rows = await gateway.runtime.read(lambda connection: connection.execute(query).all())
+
+    def render() -> str:
+        from uspace_risk.report.zone_year import render_zone_year  # Matplotlib is slow to import
+
+        return render_zone_year(year, name, rows[:_ALERTS_SHOWN], len(rows) > _ALERTS_SHOWN)
+
+    return HTMLResponse(await gateway.compute(caller, render), headers=_PAGE_HEADERS)
 
 
 @router.post("/reports", response_class=Response, responses=media("text/html"), openapi_extra=PLAN_BODY)

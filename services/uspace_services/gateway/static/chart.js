@@ -1,12 +1,22 @@
 import { svg } from "./dom.js";
-import { power, risk } from "./format.js";
+import { month, power, risk } from "./format.js";
 
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [360, 160, 52, 8, 12, 22];
 
+/** From zero, with ticks at steps of 1, 2 or 5 times a power of ten. */
 export function linear(values, format = risk) {
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const share = (value) => (value - low) / (high - low || 1);
-  return { share, ticks: [0, 1, 2, 3].map((n) => [n / 3, format(low + (n * (high - low)) / 3)]) };
+  const high = Math.max(...values) || 1, unit = 10 ** Math.floor(Math.log10(high / 5));
+  const step = unit * [1, 2, 5, 10].find((times) => high / (times * unit) <= 5.5);
+  const ticks = Array.from({ length: Math.floor(high / step + 1e-9) + 1 }, (_, n) => Number((n * step).toPrecision(3)));
+  return { share: (value) => value / high, ticks: ticks.map((value) => [value / high, format(value)]) };
+}
+
+/** Times in milliseconds, with ticks where a quarter or a half of a year begins. */
+export function calendar(times) {
+  const [low, high] = [Math.min(...times), Math.max(...times)], share = (time) => (time - low) / (high - low || 1);
+  const months = high - low > 400 * 864e5 ? 6 : 3, year = new Date(low).getUTCFullYear();
+  const starts = Array.from({ length: 48 / months }, (_, n) => Date.UTC(year, n * months));
+  return { share, ticks: starts.filter((time) => time >= low && time <= high).map((time) => [share(time), month(time)]) };
 }
 
 /** Whole powers of ten. Values more than `most` powers under the highest lie on the axis. */

@@ -2,12 +2,18 @@ const RAISED = { "-": "⁻", ...Object.fromEntries([..."⁰¹²³⁴⁵⁶⁷⁸
 
 export const power = (exponent) => `10${[...String(exponent)].map((sign) => RAISED[sign]).join("")}`;
 
-export function risk(value) {
-  if (value == null) return "–";
-  if (value === 0) return "0";
-  const [digits, exponent] = value.toExponential(1).split("e");
-  return digits === "1.0" ? power(Number(exponent)) : `${digits}×${power(Number(exponent))}`;
+function asAPower(written) {
+  const [digits, exponent] = written.split("e").map(Number);
+  return digits === 1 ? power(exponent) : `${digits}×${power(exponent)}`;
 }
+
+export const risk = (value) => (value == null ? "–" : value === 0 ? "0" : asAPower(value.toExponential(1)));
+
+// What is in quotes is a user's name for something, and a pair with five decimals is a place.
+const NUMBERS = /(?<!\w)'[^']*'|-?\d+\.\d{5}, -?\d+\.\d{5}|(?<![\w.-])(\d(?:\.\d+)?e-\d+|0\.00\d+)(?![\w-])/g;
+
+/** A message of the service, with its small numbers written as the page writes its own. */
+export const prose = (text) => text.replace(NUMBERS, (whole, found) => (+found ? asAPower(Number(found).toExponential()) : whole));
 
 export const count = (value) => Math.round(value).toLocaleString("en");
 export const percent = (share) => (share > 0 && share < 0.01 ? "<1 %" : `${count(100 * share)} %`);

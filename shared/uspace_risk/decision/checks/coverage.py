@@ -26,4 +26,4 @@ def check(evidence: FlightEvidence) -> Iterator[Check]:
         )
         if abs(place.lon - centre.lat) + abs(place.lat - centre.lon) < abs(place.lat - centre.lat) / 2:
             message += " Latitude and longitude look swapped."
-    yield Check(name="coverage", passed=False, message=message)
+    yield Check(name="coverage", passed=False, message=message, at=place)

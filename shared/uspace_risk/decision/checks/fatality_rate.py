@@ -34,7 +34,10 @@ def rate_check(name: str, rates: FlightRates) -> Check:
     else:
         message += f"{times(rate, limit)} the limit of {limit:g}; it is highest at {rates.worst.at}. "
         message += _remedies(rates, rate / limit)
-    return Check(name=name, passed=rate <= limit or is_spared, value=rate, limit=limit, message=message)
+    passed = rate <= limit or is_spared
+    return Check(
+        name=name, passed=passed, value=rate, limit=limit, message=message, at=None if passed else rates.worst.at
+    )
 
 
 def _remedies(rates: FlightRates, excess: float) -> str:

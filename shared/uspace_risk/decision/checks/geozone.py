@@ -30,4 +30,6 @@ def check(evidence: FlightEvidence) -> Iterator[Check]:
         message += f" It needs authorisation for {zones}."
     if zones := named("conditional"):
         message += f" Conditions apply in {zones}."
-    yield Check(name="geozone", passed=not barred, message=message, zone_id=barred.id if barred else None)
+    yield Check(
+        name="geozone", passed=not barred, message=message, zone_id=barred and barred.id, at=barred and barred.at
+    )

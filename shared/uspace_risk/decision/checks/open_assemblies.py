@@ -19,7 +19,7 @@ def check(evidence: FlightEvidence) -> Iterator[Check]:
     )
     away_m, shape = min(gathered, key=lambda pair: pair[0], default=(math.inf, None))
     passed = away_m > envelope.volumes.footprint_m
-    message = "The footprint touches no assembly that the region knows of."
+    message, place = "The footprint touches no assembly that the region knows of.", None
     if shape is not None and not passed:
         place = evidence.region.grid.locate(*shape.representative_point().coords[0])
         message = (
@@ -27,4 +27,4 @@ def check(evidence: FlightEvidence) -> Iterator[Check]:
             f"overfly. Keep {math.floor(envelope.volumes.footprint_m) + 1:,} m from it, or "
             f"{math.floor(envelope.time_s) + 1:,} s outside its hours."
         )
-    yield Check(name="open_assemblies", passed=passed, message=message)
+    yield Check(name="open_assemblies", passed=passed, message=message, at=place)

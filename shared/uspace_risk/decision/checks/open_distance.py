@@ -34,17 +34,17 @@ def _along(path: FlightPath, evidence: FlightEvidence) -> Check:
     parts = [WindowedTrack(track, 0.0, _WINDOW_M) for track in path.legs or (path.ground_track,)]
     people = survey_density(parts, near.footprint_m, path.length_m, grounds)
     land = survey_classes(near, class_densities(region.land_use, _BUILT_UP), None) if region.land_use else None
-    found = None
+    found = at = None
     if people.highest >= limit:
-        found = f"a residential area, with {people.highest:,.0f} people/km² at {region.grid.locate(*people.highest_at)}"
+        found, at = f"a residential area, with {people.highest:,.0f} people/km²", region.grid.locate(*people.highest_at)
     elif land and land.name:
-        found = f"{CLASSES[land.name].words} at {region.grid.locate(*land.highest_at)}"
+        found, at = CLASSES[land.name].words, region.grid.locate(*land.highest_at)
     elif people.unknown_at:
-        found = f"unknown ground at {region.grid.locate(*people.unknown_at)}"
+        found, at = "unknown ground", region.grid.locate(*people.unknown_at)
     if found:
         message = (
             f"Subcategory A3 keeps {A3_DISTANCE_M:g} m from built-up and recreational areas, and the flight comes "
-            f"closer to {found}. Move it, use an aircraft of class C0 to C2, or fly in the specific category."
+            f"closer to {found} at {at}. Move it, use an aircraft of class C0 to C2, or fly in the specific category."
         )
     elif land and not land.outside_share:
         message = f"The maps show no built-up or recreational area within {A3_DISTANCE_M:g} m."
@@ -53,4 +53,4 @@ def _along(path: FlightPath, evidence: FlightEvidence) -> Check:
             f"The map shows no residential area within {A3_DISTANCE_M:g} m. Without land use for all of that ground, "
             "commercial, industrial and recreational areas are left to the pilot."
         )
-    return Check(name="open_distance", passed=not found, value=people.highest, limit=limit, message=message)
+    return Check(name="open_distance", passed=not found, value=people.highest, limit=limit, message=message, at=at)

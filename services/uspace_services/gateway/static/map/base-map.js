@@ -1,7 +1,7 @@
 // The streets, water and names of the region's own extract, so that no outside host is needed.
 import { request } from "../api.js";
-import { h } from "../dom.js";
 import * as L from "./leaflet.js";
+import { placeName } from "./places.js";
 
 const line = (color, weight, opacity, fromZoom = 0) => ({ color, weight, opacity, fromZoom });
 const STYLES = {
@@ -49,8 +49,7 @@ function* names(map, features) {
       if (!view.contains(box) || taken.some((other) => other.intersects(box))) continue;
       taken.push(box);
       shown.add(name);
-      const icon = L.divIcon({ className: `place-name ${kind}`, html: h("span", null, name), iconSize: [0, 0] });
-      yield L.marker(place, { icon, pane: "names", interactive: false, keyboard: false });
+      yield placeName(place, name, kind);
     }
   }
 }

@@ -4,16 +4,18 @@ import { h, show } from "../dom.js";
 import { count, power, risk } from "../format.js";
 import { AIRCRAFT_COLOURS, aircraftLayer } from "./aircraft.js";
 import { baseMapLayer } from "./base-map.js";
+import { declutter } from "./declutter.js";
 import { hourControl } from "./hour.js";
 import * as L from "./leaflet.js";
 import { alertLayer, contourLayer, zoneLayer } from "./overlays.js";
+import { placeFinder, townLayer } from "./places.js";
 import { KeyedTiles } from "./tiles.js";
 import { windControl } from "./wind.js";
 
 export function createMap(element, session, style) {
   const { region, path, feed } = session;
   element.hidden = false;
-  const map = L.map(element, { preferCanvas: true, minZoom: 3, maxZoom: 19, zoomSnap: 0.25, fadeAnimation: false });
+  const map = L.map(element, { preferCanvas: true, zoomControl: false, minZoom: 3, maxZoom: 19, zoomSnap: 0.25, fadeAnimation: false });
   const { south_west: from, north_east: to } = region;
   map.fitBounds([[from.lat, from.lon], [to.lat, to.lon + (to.lon < from.lon ? 360 : 0)]]);
   const asText = (text) => h("span", null, text).innerHTML; // Leaflet takes credits as markup
@@ -28,9 +30,13 @@ export function createMap(element, session, style) {
   const landUse = region.land_use, credit = landUse && asText(`Land use: ${landUse.credit}`);
   if (credit) map.attributionControl.addAttribution(credit);
 
+  const towns = get(`${path}/places`).then((found) => {
+    if (found.items.length && found.credit !== "synthetic") map.attributionControl.addAttribution(asText(`Towns: ${found.credit}`));
+    return found.items;
+  }, () => []);
   const layers = {
     "Population": new KeyedTiles(`${path}/tiles/population`, { zIndex: 2, opacity: style.tile_url ? 0.6 : 1 }),
-    ...(landUse?.has_base_map && { "Streets and names": baseMapLayer(map, session) }),
+    ...(landUse?.has_base_map ? { "Streets and names": baseMapLayer(map, session) } : { "Towns' names": townLayer(map, towns) }),
     "Individual risk": new KeyedTiles(`${path}/tiles/risk`, { pane: "risk" }),
     "Contours": contourLayer(session),
     "Zones": zoneLayer(session),
@@ -41,7 +47,11 @@ export function createMap(element, session, style) {
   if (landUse) hourControl(layers["Population"], region.time_zone).addTo(map);
   for (const layer of Object.values(layers)) layer.addTo(map);
   feed.on(["year"], () => layers["Individual risk"].repaint());
-  L.control.layers(null, layers, { collapsed: false }).addTo(map);
+  const optional = style.tile_url ? {} : { "Streets, from openstreetmap.org": streetLayer(layers["Population"]) };
+  L.control.layers(null, { ...layers, ...optional }, { collapsed: matchMedia("(width < 900px)").matches }).addTo(map);
+  placeFinder(map, session, towns).addTo(map);
+  L.control.zoom().addTo(map);
+  declutter(map);
   L.control.scale({ imperial: false }).addTo(map);
   Object.assign(L.control({ position: "bottomright" }), { onAdd: () => legend(style) }).addTo(map);
 
@@ -58,6 +68,13 @@ export function createMap(element, session, style) {
       if (bounds.isValid()) map.fitBounds(bounds, { padding: [50, 50], maxZoom: 16, animate: false });
     },
   });
+}
+
+/** It is off until the user asks for it, since its host learns where they look. That host wants to know the site too. */
+function streetLayer(people) {
+  const options = { attribution: "© OpenStreetMap contributors", maxZoom: 19, className: "dark", referrerPolicy: "origin" };
+  const streets = L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", options);
+  return streets.on("add", () => people.setOpacity(0.5)).on("remove", () => people.setOpacity(1));
 }
 
 async function tellRisk(map, path, place) {

@@ -1,15 +1,15 @@
 // Contours, zones and alerts, each kept up to date by the feed.
 import { get, items } from "../api.js";
 import { h } from "../dom.js";
-import { risk, words } from "../format.js";
+import { prose, risk, words } from "../format.js";
 import { link } from "../links.js";
 import * as L from "./leaflet.js";
 
 const MOST_LABELS = 30;
 const ZONE_COLOURS = { budget: "#6cc7ff", land_use_restricted: "#7fe0c3", prohibited: "#ff8a75", assembly: "#ffcf4d" };
 
-export const label = (place, text, direction = "center") =>
-  L.tooltip(place, { content: h("span", null, text), permanent: true, direction, className: "label" });
+const label = (place, text, kind) =>
+  L.tooltip(place, { content: h("span", null, text), permanent: true, direction: kind === "zone" ? "top" : "center", className: `label ${kind}` });
 
 function kept(feed, topics, draw) {
   const group = L.featureGroup();
@@ -33,7 +33,7 @@ export function levelled(features, style) {
     const rings = (type === "Polygon" ? [coordinates] : coordinates).map(([outer]) => outer);
     const ring = rings.reduce((one, other) => (other.length > one.length ? other : one));
     const [lon, lat] = ring[Math.floor((ring.length * (n + 0.5)) / features.length)];
-    return [shape, label([lat, lon], risk(feature.properties.level))];
+    return [shape, label([lat, lon], risk(feature.properties.level), "level")];
   });
 }
 
@@ -51,7 +51,7 @@ export const zoneLayer = ({ feed, path }) =>
       const style = { color: ZONE_COLOURS[kind] ?? "#9db0c7", weight: 1.5, dashArray: "6 5", fillOpacity: 0.05 };
       const shape = L.geoJSON(zone, { style }), box = shape.getBounds();
       shape.bindTooltip(h("span", null, `${name} · ${words(kind)}`), { sticky: true });
-      return n < MOST_LABELS ? [shape, label([box.getNorth(), box.getCenter().lng], name, "top")] : [shape];
+      return n < MOST_LABELS ? [shape, label([box.getNorth(), box.getCenter().lng], name, "zone")] : [shape];
     });
   });
 
@@ -65,6 +65,6 @@ export const alertLayer = ({ feed, path, region }) =>
       if (!place) return [];
       const iconAnchor = [alert.severity === "critical" ? 11 : 30, 30];
       const icon = L.divIcon({ className: `alert-mark ${alert.severity}`, html: "!", iconSize: [22, 22], iconAnchor });
-      return L.marker(place, { icon, title: alert.message }).on("click", () => (location.hash = link(["alerts"])));
+      return L.marker(place, { icon, title: prose(alert.message) }).on("click", () => (location.hash = link(["alerts"])));
     });
   });

@@ -1,6 +1,6 @@
 import { get, send } from "../api.js";
 import { h } from "../dom.js";
-import { moment, words } from "../format.js";
+import { moment, prose, words } from "../format.js";
 import { flightLink, link } from "../links.js";
 import { actions, badge, button, list, section, spread } from "../widgets.js";
 
@@ -20,7 +20,7 @@ export function alertRow({ feed, me, map }, alert) {
   const target = alert.flight_id ? flightLink(alert.ussp, alert.flight_id) : link(["zones", alert.zone_id ?? "region"]);
   return [
     spread(h("a", { href: target }, words(alert.type)), badge(alert.cleared_at ? "cleared" : alert.severity)),
-    h("p", null, alert.message),
+    h("p", null, prose(alert.message)),
     spread(
       h("small", null, moment(alert.raised_at), alert.acknowledged_by && ` · acknowledged by ${alert.acknowledged_by}`),
       h(

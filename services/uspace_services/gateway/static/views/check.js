@@ -1,12 +1,13 @@
 // Checking a plan, choosing among safer routes, and submitting one.
 import { items, send } from "../api.js";
 import { h, show } from "../dom.js";
-import { kilometres, risk } from "../format.js";
 import { flightLink } from "../links.js";
 import * as L from "../map/leaflet.js";
-import { actions, badge, button, list, note, problem, section, spread, table } from "../widgets.js";
+import { actions, badge, button, note, problem, section, spread } from "../widgets.js";
+import { leastAuthorisation } from "./needs.js";
 import { PlanForm } from "./plan-form.js";
-import { checks, headline, remarks } from "./result.js";
+import { checks, failureMarks, headline, remarks } from "./result.js";
+import { saferRoutes } from "./safer-routes.js";
 
 export function check(view) {
   if (view.me.role === "viewer") return note("A viewer's key cannot check or submit plans.");
@@ -18,74 +19,84 @@ export function check(view) {
 }
 
 function checker(view, aircraft) {
-  const outlet = h("div"), safer = h("div"), options = L.layerGroup().addTo(view.layer);
+  const outlet = h("div"), safer = h("div");
+  const [options, marks] = [L.layerGroup().addTo(view.layer), L.layerGroup().addTo(view.layer)];
   let turn = 0; // an answer to a plan that has since been changed is dropped
+  let hasAuthorisation = false;
 
   function reset() {
     turn++;
     options.clearLayers();
+    marks.clearLayers();
     show(outlet);
     show(safer);
   }
   const form = new PlanForm(view, aircraft, reset, (error) => show(outlet, problem(error)));
 
+  function present(result, heading, ...next) {
+    const [failed, passed] = [false, true].map((wanted) => result.checks.filter((one) => one.passed === wanted));
+    const details = h("details", null, h("summary", null, "Checks passed"), checks(passed, view));
+    show(outlet, heading, headline(result), checks(failed, view), next, details, remarks(result));
+    marks.clearLayers().addLayer(failureMarks(failed));
+    outlet.scrollIntoView({ block: "start" });
+  }
+
+  /** Gives the result, unless the plan has changed meanwhile. */
   async function assess(plan) {
     const mine = ++turn, failure = h("div");
     show(outlet, note("Checking…"));
     const result = await send("POST", "/v1/assessments", plan);
-    if (mine !== turn) return false;
+    if (mine !== turn) return null;
     async function submit() {
       const made = await send("POST", "/v1/flights", plan);
       location.hash = flightLink(made.ussp, made.id);
     }
-    show(
-      outlet,
-      spread(h("h2", null, "Decision, with nothing booked"), badge(result.decision)),
-      headline(result),
-      checks(result.checks.filter((one) => !one.passed)),
-      result.decision === "approved" && actions(button("Submit this flight", submit, failure, { class: "primary" })),
-      failure,
-      h("details", null, h("summary", null, "Checks passed"), checks(result.checks.filter((one) => one.passed))),
-      remarks(result),
-    );
-    outlet.scrollIntoView({ block: "start" });
+    const heading = spread(h("h2", null, "Decision, with nothing booked"), badge(result.decision));
+    const submitting = result.decision === "approved" && actions(button("Submit this flight", submit, failure, { class: "primary" }));
+    present(result, heading, submitting, failure);
     return result;
   }
 
-  async function search(plan, result) {
-    const mine = turn, heading = h("h2", null, "Safer routes");
-    show(safer, heading, note("Searching…"));
-    const { routes, message } = await send("POST", "/v1/routes", plan);
-    let advice = null;
-    if (result.decision === "rejected" && !routes.some((route) => route.decision === "approved")) {
-      advice = (await send("POST", "/v1/assessments", plan, { alternative: true })).alternative;
-    }
+  async function tellNeeds(plan) {
+    const mine = ++turn;
+    show(outlet, note("Checking…"));
+    const { sail, containment, result } = await leastAuthorisation(plan);
     if (mine !== turn) return;
-    const use = (other, n) =>
-      button("Use", () => (form.showRoute(other), assess(other)), outlet, { class: "small", "aria-label": `Use route ${n}` });
-    for (const route of routes) {
-      const color = route.decision === "approved" ? "#6cc7ff" : "#9db0c7";
-      options.addLayer(L.polyline(route.plan.route, { color, weight: 2, opacity: 0.8, interactive: false }));
-    }
-    const row = (route, n) => [
-      kilometres(route.length_m),
-      risk(route.expected_fatalities),
-      badge(route.decision),
-      use(route.plan, n + 1),
-    ];
-    show(
-      safer,
-      heading,
-      table(["Length", "Fatalities", "Would be", ""], routes.map(row), message),
-      advice && h("p", null, advice.message, " ", advice.plan && use(advice.plan, "that passes")),
-      advice?.remedies.length > 0 && list(advice.remedies),
-    );
+    const claim = () => (form.set({ sail, containment }), run());
+    const lead = sail
+      ? [
+        h("p", { class: "lead" }, `An authorisation for SAIL ${sail}, with ${containment} containment.`),
+        sail !== result.sora.sail && h("p", null, `SORA asks for SAIL ${result.sora.sail}, but at that SAIL the flight does not pass every check.`),
+        h("p", { class: "quiet" }, "Mitigations, a lower air risk class or a route over fewer people may lower that."),
+        actions(button("The operator holds that", claim, outlet, { class: "primary" })),
+      ]
+      : h("p", { class: "lead" }, "More than an authorisation. Even at SAIL VI it fails the checks below.");
+    present(result, [h("h2", null, "What this flight would need"), lead]);
+    if (!sail) await search({ ...plan, sail: "VI", containment: "high" }, result);
+  }
+
+  async function search(plan, result) {
+    const mine = turn;
+    const use = (other) => {
+      form.showRoute(other);
+      return hasAuthorisation ? assess(other) : tellNeeds(other);
+    };
+    const useButton = (other, name) => button("Use", () => use(other), outlet, { class: "small", "aria-label": `Use route ${name}` });
+    show(safer, note("Looking for safer ways…"));
+    const [part, lines] = await saferRoutes(plan, result, useButton).catch((error) => [problem(error), []]);
+    if (mine !== turn) return;
+    show(safer, part);
+    for (const line of lines) options.addLayer(line);
   }
 
   async function run() {
     reset();
-    const plan = await form.plan(), result = await assess(plan);
-    if (result && plan.route) await search(plan, result).catch((error) => show(safer, problem(error)));
+    const mine = turn, plan = await form.plan();
+    if (mine !== turn) return;
+    hasAuthorisation = Boolean(plan.sail) || plan.declaration?.category === "open";
+    if (!hasAuthorisation) return tellNeeds(plan);
+    const result = await assess(plan);
+    if (result) await search(plan, result);
   }
 
   form.element.append(actions(button("Check", run, outlet, { type: "submit", class: "primary" })));

@@ -1,37 +1,27 @@
-import { get, items, request } from "../api.js";
+import { get, items } from "../api.js";
 import { chart, linear, logarithmic } from "../chart.js";
-import { h, show } from "../dom.js";
+import { h } from "../dom.js";
 import { moment, risk } from "../format.js";
 import * as L from "../map/leaflet.js";
 import { levelled } from "../map/overlays.js";
-import { actions, badge, button, note, section, spread } from "../widgets.js";
-import { checks, headline, remarks } from "./result.js";
+import { actions, badge, note, section, spread } from "../widgets.js";
+import { reportButton } from "./report-button.js";
+import { checks, failureMarks, headline, remarks } from "./result.js";
 
 export function flight(view, ussp, id) {
   const path = `/v1/flights/${encodeURIComponent(id)}`, outlet = h("div");
   let last, content, profile, profileOf;
+  const [drawn, marks] = [L.layerGroup().addTo(view.layer), L.layerGroup().addTo(view.layer)];
   view.map.dimYear(true);
-
-  async function openReport() {
-    const tab = open(); // now, while the click still allows it
-    if (!tab) throw new Error("The browser blocked the new tab. Allow pop-ups for this page.");
-    show(outlet, note("Making the report…"));
-    try {
-      tab.location = URL.createObjectURL(await (await request(`${path}/report`, { query: { ussp } })).blob());
-    } catch (error) {
-      tab.close();
-      throw error;
-    }
-    show(outlet);
-  }
 
   return section(view, ["flights"], async () => {
     const found = await get(path, { ussp });
     if (JSON.stringify(found) === last) return content;
     last = JSON.stringify(found);
+    marks.clearLayers().addLayer(failureMarks(found.checks));
     if (found.risk && profileOf !== `${found.versions.plan} ${found.state}`) {
       profileOf = `${found.versions.plan} ${found.state}`;
-      profile = section(view, [], () => footprintAndRate(view, path, ussp));
+      profile = section(view, [], () => footprintAndRate({ ...view, layer: drawn }, path, ussp));
     }
     return (content = [
       spread(h("h1", null, found.id), badge(found.state)),
@@ -39,10 +29,10 @@ export function flight(view, ussp, id) {
       found.authorisation && h("div", null, h("small", null, `Authorisation ${found.authorisation.number}`)),
       headline(found),
       found.flown && h("p", null, `As flown: ${risk(found.flown.expected_fatalities)} expected fatalities.`),
-      found.decision ? actions(button("Open the report", openReport, outlet)) : note("Waiting for the decision…"),
+      found.decision ? actions(reportButton("Open the report", `${path}/report`, { ussp }, outlet)) : note("Waiting for the decision…"),
       outlet,
       found.risk && [h("h2", null, "Fatalities an hour along the route"), profile],
-      found.decision && [h("h2", null, "Checks"), checks(found.checks), remarks(found)],
+      found.decision && [h("h2", null, "Checks"), checks(found.checks, view), remarks(found)],
     ]);
   });
 }
@@ -57,8 +47,8 @@ async function footprintAndRate({ layer, map, signal }, path, ussp) {
   for (const one of [...footprint, route, L.polyline(states, line("#ffcf4d", 2))]) layer.addLayer(one);
   map.frame(route.getBounds().pad(0.1));
 
-  const { time_s: times, rate_per_hour: rates, limit_per_hour: limit } = profile;
-  const across = linear(times, (seconds) => `${(seconds / 60).toFixed(1)} min`);
+  const { rate_per_hour: rates, limit_per_hour: limit } = profile, times = profile.time_s.map((seconds) => seconds / 60);
+  const across = linear(times, (minutes) => `${minutes} min`);
   return [
     chart("Fatality rate along the route", across, logarithmic([...rates, 2 * limit], 5), [
       { points: times.map((time, n) => [time, rates[n]]) },

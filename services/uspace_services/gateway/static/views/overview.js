@@ -6,7 +6,7 @@ import { condition } from "../map/aircraft.js";
 import { badge, figures, list, note, section, spread } from "../widgets.js";
 import { alertRow } from "./alerts.js";
 import { restatementNotice } from "./restatement.js";
-import { fullestFirst, standingRow } from "./zones.js";
+import { fullestFirst, onRestrictedGround, standingRow } from "./zones.js";
 
 const FEW = 4;
 
@@ -18,14 +18,15 @@ export function overview(view) {
     h("h1", null, "The year's ground risk"),
     h("small", null, "The last 365 days, and approved flights to come."),
     restatementNotice(view),
-    section(view, ["year"], async () => {
-      const year = await get(`${path}/risk`);
-      return figures([
+    section(view, ["year", "zones"], async () => {
+      const year = await get(`${path}/risk/zones/region`);
+      const totals = figures([
         ["Flights booked", count(year.flights)],
         ["In the air", flying],
-        ["Expected fatalities", risk(year.collective_risk)],
-        ["Highest individual risk", risk(year.max_individual_risk)],
+        [`Expected fatalities · limit ${risk(year.collective_risk_limit)}`, risk(year.collective_risk)],
+        [`Highest individual risk · limit ${risk(year.individual_risk_limit)}`, risk(year.limited_individual_risk)],
       ]);
+      return [totals, onRestrictedGround(year)];
     }),
     heading("Open alerts", "alerts"),
     section(view, ["alerts"], async () => {

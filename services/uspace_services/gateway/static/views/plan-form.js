@@ -1,50 +1,37 @@
-// A plan from a drawn route or a mission file, and the fields that those lack.
+// A plan from a drawing or a mission file, and the fields that those lack.
 import { send } from "../api.js";
 import { h } from "../dom.js";
 import * as L from "../map/leaflet.js";
-import { Sketch } from "../map/sketch.js";
 import { input, select } from "../widgets.js";
+import { DrawnFlight } from "./drawn-flight.js";
+import { aircraftFields, aircraftOf, authorisationFields, authorisationOf, given, number, REMEMBERED } from "./plan-fields.js";
 
-const MITIGATIONS = { m1a: ["low", "medium"], m1b: ["medium", "high"], m1c: ["low"], m2: ["medium", "high"] };
 const REFERENCES = [["", "as the file says"], ["agl", "ground"], ["takeoff", "take-off"], ["amsl", "sea level"], ["wgs84", "ellipsoid"]];
-
-const given = (fields) => Object.fromEntries(Object.entries(fields).filter(([, value]) => value));
+const MEMORY = "plan-form";
 
 export class PlanForm {
   #file = h("input", { type: "file", onchange: () => this.#readFile() });
 
   constructor(view, aircraft, onChange, onError) {
     Object.assign(this, { view, onError });
-    const drawn = () => {
+    this.drawn = new DrawnFlight(view, () => {
       this.#file.value = "";
       onChange();
-    };
-    this.sketch = new Sketch(view, { onChange: drawn });
+    });
     const dropped = (event) => {
       event.preventDefault();
+      if (!event.dataTransfer.files.length) return;
       this.#file.files = event.dataTransfer.files;
       onChange();
       this.#readFile();
     };
     addEventListener("dragover", (event) => event.preventDefault(), { signal: view.signal });
     addEventListener("drop", dropped, { signal: view.signal });
-    const names = aircraft.map(({ name, aircraft: one }) => [name, `${name} (${one.mass_kg} kg)`]);
     this.element = h(
       "form",
-      { oninput: onChange },
-      h("p", { class: "quiet" }, "Click the route's points on the map."),
-      this.sketch.controls,
+      { oninput: () => (this.set({}), onChange()) },
+      this.drawn.parts,
       h("label", { class: "drop" }, "Or drop a mission file. The fields below supply what it lacks.", this.#file),
-      h(
-        "div",
-        { class: "fields" },
-        input("Flight id", "id", { required: true, value: `flight-${Date.now().toString(36)}` }),
-        input("Operator", "operator", { required: true }),
-        select("Aircraft", "aircraft", names),
-        input("Start, in your time zone", "start", { type: "datetime-local" }),
-        input("Height in metres", "height_m", { type: "number", step: "any" }),
-        select("Heights are above", "height_reference", REFERENCES),
-      ),
       h(
         "details",
         null,
@@ -52,60 +39,83 @@ export class PlanForm {
         h(
           "div",
           { class: "fields" },
+          number("The file's height in metres", "file_height_m"),
+          select("Its heights are above", "height_reference", REFERENCES),
           input("Route or area to select", "select"),
           input("Parts to ignore, between commas", "ignore"),
-          input("Speed in m/s", "speed_ms", { type: "number", step: "any" }),
-          input("Return at, in metres", "return_height_m", { type: "number", step: "any" }),
+          number("Speed in m/s", "speed_ms"),
+          number("Return at, in metres", "return_height_m"),
           input("An area's last moment", "end", { type: "datetime-local" }),
         ),
       ),
-      h("h2", null, "The operator's authorisation"),
       h(
         "div",
-        { class: "fields three" },
-        select("SAIL", "sail", ["I", "II", "III", "IV", "V", "VI"]),
-        select("Containment", "containment", ["low", "medium", "high"]),
-        select("Residual ARC", "residual_arc", ["", "a", "b", "c", "d"]),
-        Object.entries(MITIGATIONS).map(([name, levels]) => select(name.toUpperCase(), name, ["", ...levels])),
+        { class: "fields" },
+        input("Flight id", "id", { required: true, value: `flight-${Date.now().toString(36)}` }),
+        input("Operator", "operator", { required: true }),
+        input("Start, in your time zone. Empty is now.", "start", { type: "datetime-local" }),
       ),
+      aircraftFields(aircraft),
+      authorisationFields(),
     );
+    this.set(recalled());
+  }
+
+  get fields() {
+    return Object.fromEntries(new FormData(this.element));
+  }
+
+  /** Some fields, and remember those that the next plan will want. */
+  set(values) {
+    const { elements } = this.element;
+    for (const [name, value] of Object.entries(values).filter(([name]) => REMEMBERED.includes(name))) {
+      elements[name].value = value;
+      if (elements[name].selectedIndex === -1) elements[name].selectedIndex = 0;
+    }
+    this.element.querySelector(".own-aircraft").hidden = elements.aircraft.value !== "";
+    try {
+      localStorage.setItem(MEMORY, JSON.stringify(Object.fromEntries(REMEMBERED.map((name) => [name, elements[name].value]))));
+    } catch {
+      // The browser keeps nothing for this page.
+    }
   }
 
   async plan() {
-    const { select: chosen, ignore, speed_ms, return_height_m, end, ...fields } = Object.fromEntries(new FormData(this.element));
-    const { m1a, m1b, m1c, m2, height_m, height_reference, start, ...rest } = fields;
-    const forAFile = given({ select: chosen, speed_ms, return_height_m, end: end && new Date(end).toISOString() });
-    const template = given({
-      ...rest,
-      region: this.view.region.name,
-      start: start && new Date(start).toISOString(),
-      mitigations: given({ m1a, m1b, m1c, m2 }),
-    });
-    if (this.#file.files.length) {
-      const body = new FormData();
-      const parts = { mission: this.#file.files[0], template: JSON.stringify(template), height_m, height_reference };
-      for (const [name, part] of Object.entries({ ...given(parts), ...forAFile })) body.append(name, part);
-      for (const name of ignore.split(",")) body.append("ignore", name.trim());
-      return await send("POST", "/v1/plans", body);
-    }
-    if (this.sketch.points.length < 2) throw new Error("Pick at least two points on the map, or give a mission file.");
-    if (ignore || Object.keys(forAFile).length) throw new Error("A drawn route takes none of a mission file's fields. Clear them.");
-    if (!height_m) throw new Error("Give the height in metres.");
-    const route = this.sketch.positions.map(([lon, lat]) => ({ lat, lon, height_m: Number(height_m) }));
-    return { ...template, route, height_reference: height_reference || "agl" };
+    const { fields } = this, hasFile = this.#file.files.length > 0, start = fields.start ? new Date(fields.start) : null;
+    const { id, operator, file_height_m: height_m, height_reference, select: chosen, speed_ms, return_height_m, end, ignore } = fields;
+    const forAFile = given({ height_m, height_reference, select: chosen, speed_ms, return_height_m, end: end && new Date(end).toISOString() });
+    const flown = hasFile ? given({ start: start?.toISOString() }) : this.drawn.planFields(fields, start);
+    const template = { ...given({ id, operator, aircraft: aircraftOf(fields, hasFile) }), region: this.view.region.name, ...authorisationOf(fields), ...flown };
+    if (!hasFile && (ignore || Object.keys(forAFile).length)) throw new Error("A drawing takes none of a mission file's fields. Clear them.");
+    if (!hasFile) return template;
+    const body = new FormData();
+    for (const [name, part] of Object.entries({ mission: this.#file.files[0], template: JSON.stringify(template), ...forAFile })) body.append(name, part);
+    for (const name of ignore.split(",")) body.append("ignore", name.trim());
+    const plan = await send("POST", "/v1/plans", body);
+    this.showRoute(plan);
+    return plan;
   }
 
   showRoute(plan) {
-    this.sketch.set(plan.route ?? plan.volumes.flatMap((volume) => volume.polygon ?? [volume.circle]));
+    if (this.#file.files.length) this.drawn.showOnly(plan.route ?? plan.volumes.flatMap((volume) => volume.polygon ?? [volume.circle]));
+    else this.drawn.adopt(plan.route);
   }
 
   async #readFile() {
     try {
       if (!this.#file.files.length) return;
-      this.showRoute(await this.plan());
-      this.view.map.frame(L.latLngBounds(this.sketch.points).pad(0.2));
+      await this.plan();
+      this.view.map.frame(L.latLngBounds(this.drawn.sketch.points).pad(0.2));
     } catch (error) {
       this.onError(error);
     }
+  }
+}
+
+function recalled() {
+  try {
+    return JSON.parse(localStorage.getItem(MEMORY)) ?? {};
+  } catch {
+    return {};
   }
 }

@@ -1,16 +1,19 @@
 import { get, items } from "../api.js";
-import { chart, linear, logarithmic } from "../chart.js";
+import { calendar, chart, linear, logarithmic } from "../chart.js";
 import { h } from "../dom.js";
-import { count, month, percent, risk, words } from "../format.js";
+import { count, percent, risk, words } from "../format.js";
 import { link } from "../links.js";
 import * as L from "../map/leaflet.js";
-import { figures, note, section, spread, table } from "../widgets.js";
+import { actions, figures, note, section, spread, table } from "../widgets.js";
+import { reportButton } from "./report-button.js";
 import { restatementNotice } from "./restatement.js";
-import { meters, nameOf } from "./zones.js";
+import { meters, nameOf, onRestrictedGround } from "./zones.js";
 
 export function zone(view, id) {
   const path = `${view.path}/risk/zones/${encodeURIComponent(id)}`;
   outline(view, id).catch(() => {}); // the section below shows the same failure
+  const outlet = h("div");
+  const printing = view.me.role !== "ussp" && [actions(reportButton("Open the year's report", `${path}/report`, {}, outlet)), outlet];
   const year = section(view, ["year", "zones"], async () => {
     const standing = await get(path);
     const [weeks, curve, contours, operators] = await Promise.all([
@@ -32,6 +35,8 @@ export function zone(view, id) {
           : ["Individual, no limit", risk(standing.max_individual_risk)],
       ]),
       meters(view, standing),
+      onRestrictedGround(standing),
+      printing,
       standing.negligible_overshoot > 0 && note(
         `Flights that add next to nothing are still taken where a place is full. Together they add at most ` +
           `${risk(standing.negligible_overshoot)} of its limit, and the policy allows ${view.region.policy.overshoot_share}.`,
@@ -58,7 +63,8 @@ async function outline({ path, layer, map, signal }, id) {
   map.frame(L.geoJSON(found, { style, interactive: false }).addTo(layer).getBounds().pad(0.4));
 }
 
-function history({ forecast, collective_risk_limit: limit, individual_risk_limit: individual }, weeks) {
+function history(standing, weeks) {
+  const { forecast, collective_risk_limit: limit, individual_risk_limit: individual } = standing;
   if (!weeks.length) return note("No flight has added risk here.");
   const ahead = forecast.weeks.map((week) => [Date.parse(week.day), week.collective_risk]);
   const past = [[Date.parse(weeks[0].start), 0]];
@@ -67,9 +73,10 @@ function history({ forecast, collective_risk_limit: limit, individual_risk_limit
   }
   const [times, values] = [0, 1].map((axis) => [...past, ...ahead].map((point) => point[axis]));
   const limitShows = limit < 3 * Math.max(...values);
-  const reached = (name, day) => `${name} limit is ${day ? `reached on ${day}` : "not reached"}`;
+  const outlook = (name, isPassed, day) =>
+    `The ${name} limit ${isPassed ? "is passed already" : `${day ? `will be reached on ${day}` : "will not be reached"} at the last 28 days' pace`}. `;
   return [
-    chart("History and forecast", linear(times, month), linear([...values, limitShows ? limit : 0]), [
+    chart("History and forecast", calendar(times), linear([...values, limitShows ? limit : 0]), [
       { points: past },
       { points: ahead, kind: "forecast", name: "forecast" },
       limitShows && { points: [[times[0], limit], [times.at(-1), limit]], kind: "limit", name: "limit" },
@@ -77,9 +84,8 @@ function history({ forecast, collective_risk_limit: limit, individual_risk_limit
     h(
       "small",
       null,
-      reached("At the last 28 days' pace the collective", forecast.collective_limit_reached),
-      individual && reached(", and the individual", forecast.individual_limit_reached),
-      ".",
+      outlook("collective", standing.collective_risk >= limit, forecast.collective_limit_reached),
+      individual && outlook("individual", standing.limited_individual_risk >= individual, forecast.individual_limit_reached),
     ),
   ];
 }

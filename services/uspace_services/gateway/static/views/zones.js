@@ -1,6 +1,6 @@
 import { get, items } from "../api.js";
 import { h } from "../dom.js";
-import { words } from "../format.js";
+import { risk, words } from "../format.js";
 import { link } from "../links.js";
 import { list, meter, section, spread } from "../widgets.js";
 import { restatementNotice } from "./restatement.js";
@@ -18,6 +18,10 @@ export const meters = ({ region }, zone) => [
   meter(zone.collective_risk_at_most == null ? "Collective" : "Collective, at most", collectiveUse(zone), region.policy.warning_share),
   zone.individual_risk_limit && meter("Individual", individualUse(zone), region.policy.warning_share),
 ];
+
+export const onRestrictedGround = (zone) =>
+  zone.individual_risk_limit && zone.max_individual_risk > zone.limited_individual_risk &&
+  h("p", { class: "quiet" }, `Inside a restricted zone, as around a hub, the individual risk reaches ${risk(zone.max_individual_risk)}. No individual limit applies there.`);
 
 export const standingRow = (view, zone) => [
   spread(h("a", { href: link(["zones", zone.zone_id]) }, nameOf(zone)), h("small", null, words(zone.kind))),

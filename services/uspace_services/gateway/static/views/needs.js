@@ -1,0 +1,16 @@
+// The least authorisation with which a plan would pass.
+import { send } from "../api.js";
+import { SAILS } from "./plan-fields.js";
+
+/** Each SAIL is tried, since it also sets how often an aircraft with no stated rates is taken to fail.
+ * Gives `{sail, containment, result}`. If none passes, the result is for the highest, and has what no SAIL mends. */
+export async function leastAuthorisation(plan) {
+  let result;
+  for (const sail of SAILS) {
+    result = await send("POST", "/v1/assessments", { ...plan, sail, containment: "high" });
+    if (result.decision !== "approved") continue;
+    const containment = result.checks.find((check) => check.name === "containment").value;
+    return { sail, containment, result };
+  }
+  return { result };
+}

@@ -1,0 +1,57 @@
+"""A zone's year on one page."""
+
+import re
+from datetime import UTC, datetime
+
+import pytest
+
+from tests.risk.test_ledger import EAST_HALF, FATALITIES, approvals
+from tests.support.plans import even, plan, point_hazard, zone
+from uspace_risk import Ledger
+from uspace_risk.cumulative.zone_year import ZoneYear
+from uspace_risk.report.pages import with_powers
+from uspace_risk.report.zone_year import render_zone_year
+
+NOW = datetime(2027, 3, 1, tzinfo=UTC)
+WORDINGS = [
+    ("It is 4.8e-06, over the limit of 1e-06.", "It is 4.8×10⁻⁶, over the limit of 10⁻⁶."),
+    ("The year's limit of 0.001645 (now 0.01).", "The year's limit of 1.645×10⁻³ (now 0.01)."),
+    ("The year's zone '3e-12' at 0.00123, 0.00456", "The year's zone '3e-12' at 0.00123, 0.00456"),
+    ("Flights ab-1e-5 and 1e-5x", "Flights ab-1e-5 and 1e-5x"),
+]
+
+
+def text_of(ledger, zone_id):
+    page = render_zone_year(ZoneYear.of(ledger, zone_id, NOW), "default", [], False)
+    assert "<script" not in page
+    return " ".join(re.sub("<[^>]*>", " ", page).split())
+
+
+@pytest.mark.parametrize(("text", "written"), WORDINGS)
+def test_a_messages_numbers_are_written_as_powers_and_its_names_and_places_stay(text, written):
+    assert with_powers(text) == written
+
+
+def test_the_report_has_each_month_and_operator_of_the_zone():
+    east = zone("east", *EAST_HALF, name="<script>", collective_risk_limit=3 * FATALITIES)
+    flights = [
+        plan(aircraft=point_hazard(), operator=operator, start=f"2027-{day}T12:00:00Z")
+        for operator, day in (("a", "01-05"), ("a", "01-31"), ("a", "02-01"), ("<script>", "02-10"))
+    ]
+    text = text_of(approvals(even(1000, [east]), flights)[1], "east")
+    # Half of each flight's 2.78×10⁻¹⁰ falls in the zone.
+    for part in (
+        "within its limits",
+        "5.56×10⁻¹⁰ 8.333×10⁻¹⁰ 67 %",
+        "January 2027 2 2.78×10⁻¹⁰",
+        "a 3 4.17×10⁻¹⁰ 75 %",
+    ):
+        assert part in text
+
+
+def test_an_empty_year_has_a_report_and_an_unfinished_one_does_not_claim_to_be_within_its_limits():
+    ledger = Ledger(even())
+    assert "within its limits" in text_of(ledger, "region")
+    ledger.ceilings["region"] = 2e-3
+    text = text_of(ledger, "region")
+    assert "at most 2×10⁻³" in text and "within its limits" not in text
