@@ -12,6 +12,7 @@ from benchmarks.measuring import HUB, deliveries
 from tests.support.plans import COLOGNE, feature, fields, shared_file
 from tests.support.service import REGION
 
+_WATCHED_S = 20
 _numbers = itertools.count(1)
 
 
@@ -48,23 +49,33 @@ def fuller_map(api):
     return lambda: _change(api, "PUT", "/population", content=content)
 
 
-def slowest_decision(api, change):
-    """Deliveries are submitted one after another. Returns the longest wait during the change, and the usual one."""
-
-    def wait_for(plan):
+def _waits(api):
+    """For deliveries that are submitted one after another."""
+    for plan in deliveries(100_000, 1000 + next(_numbers)):
         time.sleep(0.02)
         began = time.monotonic()
         assert api.client.submit(plan).state == "approved"
-        return time.monotonic() - began
+        yield time.monotonic() - began
 
-    plans, waits = deliveries(100_000, 1000 + next(_numbers)), []
-    quiet = np.median([wait_for(next(plans)) for _ in range(60)])
-    with ThreadPoolExecutor(1) as thread:
-        done = thread.submit(change)
-        while not done.done():
-            waits.append(wait_for(next(plans)))
-        done.result()
-    return max([*waits, wait_for(next(plans))]), quiet
+
+def quiet_decision(api):
+    """Take it before any change, whose rechecks would slow it."""
+    return np.median(list(itertools.islice(_waits(api), 60)))
+
+
+def slowest_decision(api, change):
+    """In the change's first 20 s. Also returns a future of the seconds that the whole change takes."""
+    thread, until, longest = ThreadPoolExecutor(1), time.monotonic() + _WATCHED_S, 0.0
+    took, was_done = thread.submit(seconds_for, change), False
+    thread.shutdown(wait=False)
+    for wait in _waits(api):
+        longest = max(longest, wait)
+        if was_done or time.monotonic() > until:
+            break
+        was_done = took.done()
+    if took.done():
+        took.result()  # which raises if the change failed
+    return longest, took
 
 
 def until_in_force(api, **properties):

@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.changes import budget_zone, fuller_map, seconds_for, slowest_decision, until_in_force
+from benchmarks.changes import budget_zone, fuller_map, quiet_decision, seconds_for, slowest_decision, until_in_force
 from benchmarks.dashboard import timings
 from benchmarks.load import serving
 from benchmarks.loaded_year import load_year, storage_in
@@ -34,29 +34,35 @@ def figures(count=FLIGHTS):
     with tempfile.TemporaryDirectory() as name:
         data = Path(name)
         yield Figure(f"Loading {count:,} flights", f"{seconds_for(lambda: load_year(data, count, OPERATORS)):.0f} s")
-        yield Figure("Their record", f"{bytes_in(data) / 1e9:.2f} GB")
-        for figure, unit, empty, full in zip(
-            ("From the start to the first decision", "Deliveries decided a second", "Memory"),
-            (" s", "", " MB"),
-            _start_and_pace(None),
-            _start_and_pace(data),
-            strict=True,
-        ):
-            yield Figure(f"{figure}, against an empty region", f"{full / empty:.2f}×: {full:,.1f}{unit}")
-        with serving(data=data) as api:
-            with chromium() as browser:
-                for page, seconds in timings(browser, api.url, "year-99999").items():
-                    yield Figure(f"Dashboard, {page}", ms(seconds))
-            changes = {"a zone is drawn": budget_zone, "the map is replaced": fuller_map}
-            yield Figure("A prohibited zone in force", ms(until_in_force(api, kind="prohibited")))
-            yield Figure("An assembly in force", ms(until_in_force(api, kind="assembly", people=5000)))
-            for change, prepare in changes.items():
-                yield Figure(f"Restating when {change}", f"{seconds_for(prepare(api)):.1f} s")
-                yield from slowest_figures({change: slowest_decision(api, prepare(api))}, f"with {count:,} flights")
-            yield Figure("Memory after those changes", f"{megabytes(api.server.process):,.0f} MB")
-            assert api.get(f"{REGION}/risk")["flights"] > count
-        storage, reports = storage_in(data), []
-        yield Figure("`ledger verify`", f"{seconds_for(lambda: reports.append(verify(storage, 'default'))):.0f} s")
-        with storage.database.reading(snapshot=True) as connection:
-            yield Figure("`audit verify`", f"{seconds_for(lambda: reports.append(audit.verify(connection))):.0f} s")
-        assert reports[0].clean and reports[1].intact, reports
+        yield from _figures_of(data, count)
+
+
+def _figures_of(data, count):
+    yield Figure("Their record", f"{bytes_in(data) / 1e9:.2f} GB")
+    for figure, unit, empty, full in zip(
+        ("From the start to the first decision", "Deliveries decided a second", "Memory"),
+        (" s", "", " MB"),
+        _start_and_pace(None),
+        _start_and_pace(data),
+        strict=True,
+    ):
+        yield Figure(f"{figure}, against an empty region", f"{full / empty:.2f}×: {full:,.1f}{unit}")
+    with serving(data=data) as api:
+        quiet = quiet_decision(api)
+        with chromium() as browser:
+            for page, seconds in timings(browser, api.url, "year-99999").items():
+                yield Figure(f"Dashboard, {page}", ms(seconds))
+        changes = {"a zone is drawn": budget_zone, "the map is replaced": fuller_map}
+        yield Figure("A prohibited zone in force", ms(until_in_force(api, kind="prohibited")))
+        yield Figure("An assembly in force", ms(until_in_force(api, kind="assembly", people=5000)))
+        for change, prepare in changes.items():
+            longest, restating = slowest_decision(api, prepare(api))
+            yield from slowest_figures({change: (longest, quiet)}, f"with {count:,} flights")
+            yield Figure(f"Restating when {change}", f"{restating.result():.1f} s")
+        yield Figure("Memory after those changes", f"{megabytes(api.server.process):,.0f} MB")
+        assert api.get(f"{REGION}/risk")["flights"] > count
+    storage, reports = storage_in(data), []
+    yield Figure("`ledger verify`", f"{seconds_for(lambda: reports.append(verify(storage, 'default'))):.0f} s")
+    with storage.database.reading(snapshot=True) as connection:
+        yield Figure("`audit verify`", f"{seconds_for(lambda: reports.append(audit.verify(connection))):.0f} s")
+    assert reports[0].clean and reports[1].intact, reports

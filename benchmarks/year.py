@@ -5,9 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from benchmarks.changes import budget_zone, fuller_map, seconds_for, slowest_decision, until_in_force
+from benchmarks.changes import budget_zone, fuller_map, quiet_decision, seconds_for, slowest_decision, until_in_force
 from benchmarks.first_release import first_release
 from benchmarks.load import serving
 from benchmarks.loaded_year import THE_COMING_MONTH, THE_PAST_YEAR, load_year
@@ -32,12 +30,14 @@ def serving_a_year(count, span):
             yield api
 
 
-def timings(api, times=3):
-    """The map comes last, since every flight that is still to fly is then checked again."""
-    slowest = {"a zone is drawn": slowest_decision(api, budget_zone(api))}
-    restating = np.median([seconds_for(budget_zone(api)) for _ in range(times)])
+def timings(api):
+    """The map comes last, and is not waited for, since every flight that is still to fly is then checked again."""
+    quiet = quiet_decision(api)
+    during_zone, restating = slowest_decision(api, budget_zone(api))
+    restating_s = restating.result()
     in_force = {name: until_in_force(api, **properties) for name, properties in _CLOSURES.items()}
-    return Timings(restating, in_force, slowest | {"the map is replaced": slowest_decision(api, fuller_map(api))})
+    during = during_zone, slowest_decision(api, fuller_map(api))[0]
+    return Timings(restating_s, in_force, {name: (wait, quiet) for name, wait in zip(_CHANGES, during, strict=True)})
 
 
 def slowest_figures(slowest, among, most=None):
@@ -59,7 +59,7 @@ def figures():
         found = {}
         for count in (1000, 10_000, 100_000):
             with serving_a_year(count, span) as api:
-                found[count] = timings(api, 3 if span is THE_PAST_YEAR else 1)
+                found[count] = timings(api)
         few, some, many = found.values()
         yield from slowest_figures(many.slowest, f"with 100,000 flights {which}", 10)
         for name, seconds in many.in_force.items():
@@ -72,5 +72,6 @@ def figures():
         few = seconds_for(budget_zone(api))
         at_full_load(api, 5400, 2)
         yield _growth("Restating 6,000 flights against 600, on 0.1.0", few, seconds_for(budget_zone(api)))
-        slowest = {name: slowest_decision(api, change(api)) for name, change in _CHANGES.items()}
+        quiet = quiet_decision(api)
+        slowest = {name: (slowest_decision(api, change(api))[0], quiet) for name, change in _CHANGES.items()}
         yield from slowest_figures(slowest, "with 6,000 flights, on 0.1.0")

@@ -37,7 +37,7 @@ _FAIL_NO_PLAN = {
 _EDGES = ("west", "south", "east", "north")
 # The last is for a flight that took off without an activation while the sweep was under way.
 _STAGES = (IN_THE_AIR, ("approved",), ("contingent",))
-ON_THEIR_WAY = 8
+ON_THEIR_WAY = 4
 _LOOKED_AT = 200
 _FLIGHTS = select(
     *flights.c["key", "start_at", "end_at", *_EDGES],

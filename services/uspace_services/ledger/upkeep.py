@@ -34,7 +34,7 @@ _IDLE_S = 1.0
 _BETWEEN_RECHECKS_S = 0.01
 _FOLD_EVERY = timedelta(hours=1)
 _FOLD_IMPORTS_EVERY_S = 5.0
-_NICENESS = 10
+_NICENESS = 19  # after the assessors, whom decisions wait for
 
 
 class RecordReader:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -68,11 +68,7 @@ class Grid:
 
     @cached_property
     def _transformer(self) -> pyproj.Transformer:
-        """The one operation that PROJ chooses at the origin. Each thread would otherwise search for it again."""
-        search = pyproj.Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
-        search.transform(*search.transform(self.origin_x, self.origin_y, direction="INVERSE"))
-        is_single = search.definition.startswith("proj=")
-        return pyproj.Transformer.from_pipeline((search if is_single else search.get_last_used_operation()).definition)
+        return _operation_onto(self)
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
         x, y = self._transformer.transform(np.asarray(lon, float), np.asarray(lat, float))
@@ -162,3 +158,12 @@ def _is_untorn(projected: BaseGeometry) -> bool:
 
 def _valid(shape: BaseGeometry) -> BaseGeometry:
     return shapely.make_valid(shape, method="structure", keep_collapsed=False)
+
+
+@lru_cache(maxsize=64)
+def _operation_onto(grid: Grid) -> pyproj.Transformer:
+    """The one that PROJ chooses at the origin. Each thread, and each new map, would otherwise search for it again."""
+    search = pyproj.Transformer.from_crs("EPSG:4326", grid.crs, always_xy=True)
+    search.transform(*search.transform(grid.origin_x, grid.origin_y, direction="INVERSE"))
+    is_single = search.definition.startswith("proj=")
+    return pyproj.Transformer.from_pipeline((search if is_single else search.get_last_used_operation()).definition)
