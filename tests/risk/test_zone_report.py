@@ -33,7 +33,7 @@ def test_a_messages_numbers_are_written_as_powers_and_its_names_and_places_stay(
 
 
 def test_the_report_has_each_month_and_operator_of_the_zone():
-    east = zone("east", *EAST_HALF, name="<script>", collective_risk_limit=3 * FATALITIES)
+    east = zone("east", *EAST_HALF, collective_risk_limit=3 * FATALITIES)
     flights = [
         plan(aircraft=point_hazard(), operator=operator, start=f"2027-{day}T12:00:00Z")
         for operator, day in (("a", "01-05"), ("a", "01-31"), ("a", "02-01"), ("<script>", "02-10"))
