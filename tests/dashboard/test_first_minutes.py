@@ -91,7 +91,7 @@ def test_with_no_authorisation_an_area_is_told_what_it_would_need(browser, start
         find(page, "Atlantis")
         expect(page.locator(".finder")).to_contain_text("No town or zone")
         find(page, "leverkusen")
-        expect(page.locator(".place-name", has_text="Leverkusen")).to_be_visible()
+        expect(page.locator(".place-name span", has_text="Leverkusen")).to_be_visible()
         page.get_by_label("What is flown").select_option("area")
         click_map(page, (-40, 30), (40, 30), (0, -30))
         page.get_by_label("Minutes in the air").fill("12")
@@ -111,7 +111,7 @@ def test_a_hub_has_readable_labels_a_word_on_its_zone_and_a_report(browser, serv
     service.put("/zones/hub", feature(-200, -200, 200, 200, kind="land_use_restricted", name=HOSTILE))
     for n in range(25):
         hover(service, str(n))
-    service.put("/policy", {"collective_risk_limit": 1e-6})
+    service.put("/policy", {"collective_risk_limit": 2e-7})
     with dashboard(browser, service.url, KEY) as page:
         expect(page.locator("#panel")).to_contain_text(
             "Inside a restricted zone, as around a hub, the individual risk reaches 1."

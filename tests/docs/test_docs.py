@@ -14,6 +14,8 @@ import pytest
 from tests.support.ghs_pop import LYON
 from tests.support.pages import PAGES, regenerated
 from tests.support.plans import OLD_TOWN, ROOT, even, write_raster
+from uspace_risk import Region
+from uspace_risk.ground.synthetic import synthetic_city
 
 EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```(?:\s*```output\n(.*?)```)?", re.DOTALL)
 
@@ -38,7 +40,7 @@ def test_the_examples_run(page, start, tmp_path, ghs_pop):
         ghs_pop.publish_around(*OLD_TOWN, 1.0).publish_around(*LYON, 1.0, epoch=2020)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     write_raster(tmp_path / "people.tif", np.ones((600, 600)), "EPSG:4326", west=6.7, north=51.2, cell=1 / 1200)
-    with start(even(origin=OLD_TOWN)) as api:
+    with start(Region(synthetic_city()) if page.name == "README.md" else even(origin=OLD_TOWN)) as api:
         env = os.environ | {"USPACE_URL": api.url, "USPACE_KEY": api.key, "no_proxy": "127.0.0.1", "COLUMNS": "110"}
         env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
         for language, code, output in EXAMPLE.findall(page.read_text()):
@@ -46,6 +48,7 @@ def test_the_examples_run(page, start, tmp_path, ghs_pop):
             done = subprocess.run(command, cwd=tmp_path, env=env, stdout=PIPE, stderr=STDOUT, text=True)
             print(code, done.stdout, sep="\n")  # for `pytest -s`
             assert done.returncode == 0 and shows(done.stdout, output)
+            assert output.strip() != "…", "an output must show something"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

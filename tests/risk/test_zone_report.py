@@ -42,11 +42,12 @@ def test_the_report_has_each_month_and_operator_of_the_zone():
     # Half of each flight's 2.78×10⁻¹⁰ falls in the zone.
     for part in (
         "within its limits",
-        "5.56×10⁻¹⁰ 8.333×10⁻¹⁰ 67 %",
         "January 2027 2 2.78×10⁻¹⁰",
         "a 3 4.17×10⁻¹⁰ 75 %",
     ):
         assert part in text
+    year = re.search(r"fatalities (\S+)×10⁻¹⁰ 8.333×10⁻¹⁰ 67 %", text)[1]
+    assert float(year) * 1e-10 == pytest.approx(2 * FATALITIES, abs=0.01e-10)  # to the last digit shown
 
 
 def test_an_empty_year_has_a_report_and_an_unfinished_one_does_not_claim_to_be_within_its_limits():

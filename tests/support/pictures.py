@@ -11,6 +11,7 @@ from uspace_risk.cumulative.contours import LEVELS, contour
 from uspace_risk.cumulative.grid import RiskGrid
 from uspace_risk.decision.assessment import assess_flight
 from uspace_risk.formats.outlines import outlines
+from uspace_risk.geo.boxes import square_around
 from uspace_risk.geo.grid import Window
 from uspace_risk.ground.people import DENSITY
 from uspace_risk.ground.synthetic import synthetic_city
@@ -23,7 +24,6 @@ from uspace_risk.report.drawing import (
     draw_population,
     new_figure,
     population_key,
-    square_around,
 )
 
 DELIVERY = json.loads((ROOT / "examples" / "delivery.json").read_text())
@@ -38,7 +38,11 @@ SHADES = {1e-12: "#fee8a8", 1e-11: "#fdb44e", 1e-10: "#ec6327", 1e-9: "#a3151c"}
 
 
 def one_in(chance):
-    size, word = next(pair for pair in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"), (1, "")) if pair[0] <= round(1 / chance))
+    size, word = next(
+        pair
+        for pair in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"), (1, ""))
+        if pair[0] <= round(1 / chance)
+    )
     return f"1 in {1 / chance / size:,.0f} {word}".strip()
 
 
@@ -88,10 +92,16 @@ def footprint_picture(region):
     grid.add(assessment.flight.booking.footprint)
     west, south, east, north = window.bounds
     risk.contourf(
-        grid.render(window), [*SHADES, 1], colors=list(SHADES.values()), origin="lower", extent=(west, east, south, north)
+        grid.render(window),
+        [*SHADES, 1],
+        colors=list(SHADES.values()),
+        origin="lower",
+        extent=(west, east, south, north),
     )
     keys = [Patch(color=colour, label=f"over {one_in(level)}") for level, colour in reversed(SHADES.items())]
-    risk.legend(handles=keys, title="Chance that it kills an unsheltered person there", title_fontsize=9, ncols=2, **below)
+    risk.legend(
+        handles=keys, title="Chance that it kills an unsheltered person there", title_fontsize=9, ncols=2, **below
+    )
     return figure
 
 
