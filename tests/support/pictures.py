@@ -28,13 +28,13 @@ from uspace_risk.report.drawing import (
 
 DELIVERY = json.loads((ROOT / "examples" / "delivery.json").read_text())
 HUB, CUSTOMER = DELIVERY["route"][0], DELIVERY["route"][2]
-CUSTOMERS, PARCELS_EACH, REACH_M = 1000, 20, 2000
+CUSTOMERS, PARCELS_EACH, REACH_M = 4000, 2, 2000
 BANDS = {
     "Flight Geography": "Flight geography: where it should fly",
     "Contingency Volume": "Contingency volume: room to recover",
     "Ground Risk Buffer": "Ground risk buffer: room to fall",
 }
-SHADES = {1e-12: "#fee8a8", 1e-11: "#fdb44e", 1e-10: "#ec6327", 1e-9: "#a3151c"}
+SHADES = ("#fee8a8", "#fdb44e", "#ec6327", "#a3151c")
 
 
 def one_in(chance):
@@ -69,9 +69,17 @@ def people_key(figure, image, axes):
     image.colorbar.set_label("synthetic residents per km² (white: nobody)", fontsize=8)
 
 
+def shade(axes, grid, bounds, levels):
+    """Gives the legend's entries, the highest first."""
+    window = Window.around(bounds, 10)
+    west, south, east, north = window.bounds
+    axes.contourf(grid.render(window), [*levels, 1], colors=SHADES, origin="lower", extent=(west, east, south, north))
+    return [Patch(color=colour, label=f"over {one_in(level)}") for level, colour in zip(levels, SHADES, strict=True)][::-1]
+
+
 def footprint_picture(region):
     assessment = assess_flight(Plan.parse(DELIVERY), region)
-    figure, bounds = new_figure(9, 5.4), square_around(assessment.volumes.footprint.bounds)
+    figure, bounds = new_figure(9, 4.9), square_around(assessment.volumes.footprint.bounds)
     figure.suptitle("One synthetic delivery over the synthetic city", fontsize=11, x=0.01, ha="left")
     sora, risk = figure.subplots(1, 2)
     for axes, title in ((sora, "SORA's footprint"), (risk, "The footprint of risk")):
@@ -84,21 +92,10 @@ def footprint_picture(region):
 
     for outline in reversed(outlines(assessment.volumes)[1:]):
         draw_outline(sora, outline.shape, outline.colour, BANDS[outline.name])
-    densest = place_of(dict(assessment.result.sora.max_density_at), region)
-    sora.plot(*densest, "s", color="white", markeredgecolor=INK, label="The densest place, which sets the class")
     sora.legend(**below)
 
-    grid, window = RiskGrid(), Window.around(bounds, 10)
-    grid.add(assessment.flight.booking.footprint)
-    west, south, east, north = window.bounds
-    risk.contourf(
-        grid.render(window),
-        [*SHADES, 1],
-        colors=list(SHADES.values()),
-        origin="lower",
-        extent=(west, east, south, north),
-    )
-    keys = [Patch(color=colour, label=f"over {one_in(level)}") for level, colour in reversed(SHADES.items())]
+    (grid := RiskGrid()).add(assessment.flight.booking.footprint)
+    keys = shade(risk, grid, bounds, (1e-12, 1e-11, 1e-10, 1e-9))
     risk.legend(
         handles=keys, title="Chance that it kills an unsheltered person there", title_fontsize=9, ncols=2, **below
     )
@@ -125,13 +122,12 @@ def year_picture(ledger):
     axes = figure.subplots()
     bounds = square_around((x - REACH_M, y - REACH_M, x + REACH_M, y + REACH_M))
     people_key(figure, draw_population(axes, region.residents, bounds), axes)
-    for level, colour in zip(LEVELS, (RED, AMBER, BLUE), strict=True):
-        note = " (the default limit)" if level == region.policy.individual_risk_limit else ""
-        draw_outline(axes, contour(ledger.grid, level), colour, one_in(level) + note)
+    keys = shade(axes, ledger.grid, bounds, (1e-8, 1e-7, 1e-6, 1e-5))
+    keys[1].set_label(f"{keys[1].get_label()} (the default limit)")
     name_place(axes, (x, y), "Hub", (0, -70))
     axes.set_title(f"A year of {ledger.summary().flights:,} synthetic deliveries from one hub", fontsize=11, loc="left")
-    title = "Individual risk: inside each line, an unsheltered person's yearly chance of being killed is over"
-    figure.legend(loc="outside lower center", ncols=3, fontsize=9, frameon=False, title=title, title_fontsize=9)
+    title = "Individual risk: the yearly chance that they kill an unsheltered person there"
+    figure.legend(handles=keys, loc="outside lower center", ncols=2, fontsize=9, frameon=False, title=title, title_fontsize=9)
     return figure
 
 
@@ -139,5 +135,4 @@ if __name__ == "__main__":
     city = Region(synthetic_city())
     year = accumulate(deliveries(city), city, repeat=PARCELS_EACH)
     for name, picture in (("footprint", footprint_picture(city)), ("year", year_picture(year))):
-        picture.savefig(ROOT / "docs" / f"{name}.png", metadata={"Software": None})
-    print(year.summary(), *(feature["properties"] for feature in contours(year)["features"]), sep="\n")
+        picture.savefig(ROOT / "docs" / f"{name}.png", bbox_inches="tight", metadata={"Software": None})
