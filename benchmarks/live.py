@@ -1,4 +1,4 @@
-"""Three thousand aircraft at 1 Hz while plans are still decided, beside the first release."""
+"""Thousands of aircraft at 1 Hz while plans are still decided, beside the first release."""
 
 import asyncio
 import json
@@ -90,9 +90,9 @@ class Run(NamedTuple):
     """Of the lag and the memory."""
 
 
-async def load(api):
+async def load(api, count):
     post, heard, samples = Poster(api.server.port), {}, []
-    fleet = Fleet(post)
+    fleet = Fleet(post, count)
     await fleet.take_off()
     await as_fast_as_possible(lambda plan: post("/v1/flights", plan), deliveries(50, 1))  # fills the workers' caches
     listening = asyncio.create_task(hear_alerts(api.url, heard))
@@ -114,21 +114,25 @@ async def load(api):
     return Run(taken, cpu_seconds(api.server) - cpu_before, delays, waits, np.array(samples))
 
 
-def run_of(source):
+def run_of(source, count, workers):
     # One key stands for all the USSPs, so it has the allowance of several.
-    with serving(source, states_per_s=2 * AIRCRAFT) as api:
-        return uvloop.run(load(api))
+    with serving(source, states_per_s=2 * count, monitor_processes=workers) as api:
+        return uvloop.run(load(api, count))
 
 
 def figures():
-    for version, source in (("this version", ROOT), ("0.1.0", first_release())):
-        run, has_targets = run_of(source), source == ROOT
+    for version, source, count, workers in (
+        ("this version", ROOT, 2000, 1),
+        ("0.1.0", first_release(), 2000, 1),
+        ("this version with two monitor workers", ROOT, AIRCRAFT, 2),
+    ):
+        run, has_targets = run_of(source, count, workers), source == ROOT
         _, (lag, memory), (last_lag, last_memory) = (part.mean(axis=0) for part in np.array_split(run.samples, 3))
-        keeps_up = run.taken == AIRCRAFT * SECONDS and last_lag < lag + 48 and last_memory < 1.05 * memory
+        keeps_up = run.taken == count * SECONDS and last_lag < lag + 48 and last_memory < 1.05 * memory
         yield Figure(
-            f"{AIRCRAFT:,} aircraft at 1 Hz for {SECONDS} s, with {PLANS_PER_S} plans a second, on {version}: "
+            f"{count:,} aircraft at 1 Hz for {SECONDS} s, with {PLANS_PER_S} plans a second, on {version}: "
             "last third against the middle",
-            f"{run.taken:,.0f} of {AIRCRAFT * SECONDS:,} states taken, on {run.cpu_s / SECONDS:.2f} cores; "
+            f"{run.taken:,.0f} of {count * SECONDS:,} states taken, on {run.cpu_s / SECONDS:.2f} cores; "
             f"lag {last_lag:.0f} against {lag:.0f} messages; memory {last_memory / memory:.2f}× "
             f"({last_memory:.0f} MB); decisions p99 {ms(np.percentile(run.decisions_s, 99))}",
             *(("no growing lag, flat memory", keeps_up) if has_targets else ()),

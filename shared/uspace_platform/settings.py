@@ -74,6 +74,8 @@ class Settings(BaseSettings):
     """An assessor's workers, each about 250 MB. With 0 it works in its own process."""
     monitor_worker: bool = True
     """Whether `serve` gives the monitor a worker too. Hundreds of aircraft in the air need it."""
+    monitor_processes: int = Field(1, ge=1, le=64)
+    """How many such workers share the flights. Allow one for 2,000 aircraft, each about 250 MB."""
     ledger_regions: Annotated[tuple[Slug, ...], NoDecode] = ()
     """The regions that this ledger process may write, separated by commas. Default: all."""
     ledger_worker: bool = True

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from websockets.sync.client import connect
 
 from tests.support import reference
-from tests.support.plans import COLOGNE, at, example, feature, fields, route, shared_file, states
+from tests.support.plans import COLOGNE, at, even, example, feature, fields, route, shared_file, states
 from tests.support.servers import eventually
 from tests.support.service import bearer
 from uspace_platform.database.tables import flights
@@ -182,6 +182,18 @@ def test_lost_telemetry_is_told_once_and_a_silent_flight_is_ended(service):
     service.clock.ahead = timedelta(hours=1)
     becomes(service, "ended")
     assert (service.get("/v1/live")["items"], service.client.risk().flights) == ([], 1)
+
+
+def test_two_monitor_workers_share_the_flights_of_a_batch_and_miss_nothing(start):
+    with start(even(telemetry_lost_after_s=60), monitor_worker=True, monitor_processes=2) as api:
+        flown = {name: take_off(api, fields(id=name)) for name in map(str, range(24))}
+        batch = [{"id": name, "states": own[:3] + aside(own[3:7], 3, 30)} for name, own in flown.items()]
+        api.client.request("POST", "/v1/telemetry", json={"flights": batch})
+        api.clock.ahead = timedelta(seconds=70)
+        for kind in ("nonconformance", "telemetry_lost"):
+            eventually(lambda kind=kind: len(api.alerts(kind)) >= len(flown))
+            assert sorted(alert["flight_id"] for alert in api.alerts(kind)) == sorted(flown)
+        assert {api.client.end(name).flown.states for name in flown} == {7}
 
 
 def test_the_websocket_takes_f3411_states_of_ones_own_flights(service):

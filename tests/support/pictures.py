@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from tests.support.plans import ROOT
-from uspace_risk import Plan, Region, accumulate, contours
-from uspace_risk.cumulative.contours import LEVELS, contour
+from uspace_risk import Plan, Region, accumulate
 from uspace_risk.cumulative.grid import RiskGrid
 from uspace_risk.decision.assessment import assess_flight
 from uspace_risk.formats.outlines import outlines
@@ -16,10 +15,7 @@ from uspace_risk.geo.grid import Window
 from uspace_risk.ground.people import DENSITY
 from uspace_risk.ground.synthetic import synthetic_city
 from uspace_risk.report.drawing import (
-    AMBER,
-    BLUE,
     INK,
-    RED,
     draw_outline,
     draw_population,
     new_figure,
@@ -74,7 +70,9 @@ def shade(axes, grid, bounds, levels):
     window = Window.around(bounds, 10)
     west, south, east, north = window.bounds
     axes.contourf(grid.render(window), [*levels, 1], colors=SHADES, origin="lower", extent=(west, east, south, north))
-    return [Patch(color=colour, label=f"over {one_in(level)}") for level, colour in zip(levels, SHADES, strict=True)][::-1]
+    return [Patch(color=colour, label=f"over {one_in(level)}") for level, colour in zip(levels, SHADES, strict=True)][
+        ::-1
+    ]
 
 
 def footprint_picture(region):
@@ -127,7 +125,9 @@ def year_picture(ledger):
     name_place(axes, (x, y), "Hub", (0, -70))
     axes.set_title(f"A year of {ledger.summary().flights:,} synthetic deliveries from one hub", fontsize=11, loc="left")
     title = "Individual risk: the yearly chance that they kill an unsheltered person there"
-    figure.legend(handles=keys, loc="outside lower center", ncols=2, fontsize=9, frameon=False, title=title, title_fontsize=9)
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=2, fontsize=9, frameon=False, title=title, title_fontsize=9
+    )
     return figure
 
 

@@ -7,6 +7,7 @@ while the record holds exactly what was saved of it.
 import logging
 import math
 import threading
+import zlib
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -52,6 +53,10 @@ _TRACKS = (
     .where(flights.c.key.in_(bindparam("keys", expanding=True)))
 )
 _SAVE = tracks.update().where(tracks.c.flight == bindparam("key"), tracks.c.version == bindparam("read_at"))
+
+
+def shard_of(flight: str, shards: int) -> int:
+    return zlib.crc32(flight.encode()) % shards
 
 
 class Taken(NamedTuple):
@@ -111,25 +116,33 @@ class TrackStore:
         self._saved: dict[str, tuple[str, Track]] = {}
         """Tracks with their stored text. One is taken out while it is changed, and put back once that has committed."""
 
-    def handle(self, bodies: list[tuple[CloudEvent, bytes]]) -> Taken:
+    def handle(self, bodies: list[tuple[CloudEvent, bytes]], shard: int = 0, shards: int = 1) -> Taken:
+        """Takes only the flights of that shard."""
+
+        def is_own(flight: str) -> bool:
+            return shard_of(flight, shards) == shard
+
         events = [decode(*body) for body in bodies]
         if strange := [event for event in events if not isinstance(event, TelemetryReceived | EndRequested)]:
             raise ValueError(f"the monitor does not take {strange[0].name}")
         states = [event for event in events if isinstance(event, TelemetryReceived)]
-        taken = self._take(states) if states else Taken(0, math.inf)
+        taken = self._take(states, {key for event in states for key in event.states if is_own(key)})
         for event in events:
-            if isinstance(event, EndRequested):
+            if isinstance(event, EndRequested) and is_own(event.flight):
                 self._end(event)
         return taken
 
-    def _take(self, events: list[TelemetryReceived]) -> Taken:
+    def _take(self, events: list[TelemetryReceived], keys: set[str]) -> Taken:
+        if not keys:
+            return Taken(0, math.inf)
         with self._lock:
-            loaded = self._load({key for event in events for key in event.states})
+            loaded = self._load(keys)
             for event in events:
                 received_at = event.received_at.timestamp()
                 for key, states in event.states.items():
-                    one = loaded[key]
-                    for state in sorted(states, key=lambda state: state.time) if one.ended_at is None else ():
+                    if (one := loaded.get(key)) is None or one.ended_at is not None:
+                        continue
+                    for state in sorted(states, key=lambda state: state.time):
                         if observation := one.observer.observe(state, one.track, one.region, received_at):
                             one.states.append(vars(observation) | {"flight": key})
             due_at = self._store(list(loaded.values()))
