@@ -28,7 +28,7 @@ const folded = (name) => name.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCa
 
 export function placeFinder(map, { path }, towns) {
   const answer = h("small", { role: "status" }), choices = h("datalist", { id: "places" });
-  const field = h("input", { type: "search", list: "places", "aria-label": "Find a place", placeholder: "Find a town, a zone or lat, lon" });
+  const field = h("input", { type: "search", list: "places", "aria-label": "Find a place", placeholder: "Town, zone or lat, lon" });
   towns.then((all) => show(choices, all.slice(0, 1000).map(({ name }) => h("option", { value: name }))));
 
   async function find(text) {

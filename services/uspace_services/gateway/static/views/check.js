@@ -1,6 +1,7 @@
 // Checking a plan, choosing among safer routes, and submitting one.
 import { items, send } from "../api.js";
 import { h, show } from "../dom.js";
+import { prose } from "../format.js";
 import { flightLink } from "../links.js";
 import * as L from "../map/leaflet.js";
 import { actions, badge, button, note, problem, section, spread } from "../widgets.js";
@@ -36,7 +37,8 @@ function checker(view, aircraft) {
   function present(result, heading, ...next) {
     const [failed, passed] = [false, true].map((wanted) => result.checks.filter((one) => one.passed === wanted));
     const details = h("details", null, h("summary", null, "Checks passed"), checks(passed, view));
-    show(outlet, heading, headline(result), checks(failed, view), next, details, remarks(result));
+    const rest = failed.length ? [safer, details, remarks(result)] : [details, remarks(result), safer];
+    show(outlet, heading, headline(result), checks(failed, view), next, rest);
     marks.clearLayers().addLayer(failureMarks(failed));
     outlet.scrollIntoView({ block: "start" });
   }
@@ -60,13 +62,16 @@ function checker(view, aircraft) {
   async function tellNeeds(plan) {
     const mine = ++turn;
     show(outlet, note("Checking…"));
-    const { sail, containment, result } = await leastAuthorisation(plan);
+    const { sail, containment, result, below } = await leastAuthorisation(plan);
     if (mine !== turn) return;
     const claim = () => (form.set({ sail, containment }), run());
     const lead = sail
       ? [
         h("p", { class: "lead" }, `An authorisation for SAIL ${sail}, with ${containment} containment.`),
-        sail !== result.sora.sail && h("p", null, `SORA asks for SAIL ${result.sora.sail}, but at that SAIL the flight does not pass every check.`),
+        sail !== result.sora.sail && below && [
+          h("p", null, `SORA asks only for SAIL ${result.sora.sail}. But an aircraft is taken to fail more often at a lower SAIL, and then:`),
+          below.checks.filter((one) => !one.passed).map((one) => h("p", { class: "quiet" }, prose(one.message))),
+        ],
         h("p", { class: "quiet" }, "Mitigations, a lower air risk class or a route over fewer people may lower that."),
         actions(button("The operator holds that", claim, outlet, { class: "primary" })),
       ]
@@ -100,5 +105,5 @@ function checker(view, aircraft) {
   }
 
   form.element.append(actions(button("Check", run, outlet, { type: "submit", class: "primary" })));
-  return [form.element, outlet, safer];
+  return [form.element, outlet];
 }

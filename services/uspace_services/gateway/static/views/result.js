@@ -5,6 +5,9 @@ import { link } from "../links.js";
 import * as L from "../map/leaflet.js";
 import { badge, figures, list, spread } from "../widgets.js";
 
+const groundRiskClass = ({ igrc, final_grc }) =>
+  `Ground risk class ${igrc ?? "none"}${final_grc === igrc ? "" : ` (${final_grc ?? "none"} with mitigations)`}`;
+
 export function headline({ sora, risk: found, envelope, open_category: open }) {
   return sora && figures([
     ["Expected fatalities", risk(found.expected_fatalities)],
@@ -13,17 +16,17 @@ export function headline({ sora, risk: found, envelope, open_category: open }) {
       : ["Fatalities an hour at their peak", risk(found.rate_per_hour.peak)],
     open
       ? ["Open category · no SORA", `Subcategory ${open.subcategory ?? "none"}`]
-      : [`Ground risk class ${sora.igrc ?? "none"}, ${sora.final_grc ?? "none"} with mitigations`, sora.sail ? `SORA asks SAIL ${sora.sail}` : "Outside SORA"],
+      : [groundRiskClass(sora), sora.sail ? `SORA asks SAIL ${sora.sail}` : "Outside SORA"],
     [`${(found.duration_s / 60).toFixed(1)} minutes`, kilometres(found.length_m)],
   ]);
 }
 
-const titleOf = (check) => (check.name === "sail" ? "SAIL" : words(check.name));
+export const titleOf = ({ name }) => (name === "sail" ? "SAIL" : words(name));
 const explanation = (check) => h("div", null, h("strong", null, titleOf(check)), h("p", null, prose(check.message)));
 
 export function failureMarks(some) {
   const icon = L.divIcon({ className: "failure-mark", html: "✕", iconSize: [22, 22] });
-  const mark = (check) => L.marker(check.at, { icon, title: `${titleOf(check)} fails here` }).bindPopup(explanation(check));
+  const mark = (check) => L.marker(check.at, { icon, zIndexOffset: 1000, title: `${titleOf(check)} fails here` }).bindPopup(explanation(check));
   return L.layerGroup(some.filter((check) => check.at).map(mark));
 }
 
