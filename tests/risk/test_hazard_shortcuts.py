@@ -133,6 +133,15 @@ def test_shared_impacts_give_the_footprint_of_a_tracks_own(name, wind_to_deg, mo
     assert shared[1].sum() == pytest.approx(own.sum(), rel=1e-3)
 
 
+@pytest.mark.parametrize("wind_to_deg", [1.24, -46.24, 90.0])
+def test_shared_impacts_end_at_three_sd_of_the_tracks_own_wind(wind_to_deg):
+    """A town in the far tail of a long drift would otherwise count, where the model has it out of reach."""
+    descent = descent_of("parachute")._replace(drag_coefficient=(1.2, 0.0))
+    (x, y, harm), _, _ = kernels._impacts_in(descent, cruising(wind_to_deg, speed_sd_ms=0.0))
+    off_deg = np.abs(np.degrees(np.arctan2(y, x - 15)) - wind_to_deg)[harm > 0]
+    assert 28 < off_deg.max() < 30.01
+
+
 def test_neither_the_order_of_flights_nor_what_the_caches_hold_changes_a_bit():
     region = Region(mapped(lambda *_: np.random.default_rng(0).lognormal(5, 1, (160, 160))))
     ends = [(900 * math.cos(angle), 900 * math.sin(angle)) for angle in (0.5, 0.505, -0.5, -0.505, 2.0)]

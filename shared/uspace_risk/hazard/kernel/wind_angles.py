@@ -5,7 +5,8 @@ direction's sd. For a mean that lies ε sd further on, every impact keeps its pl
 
     φ(z - ε) / φ(z) ≈ 1 + ε z + ε² (z² - 1) / 2        z = the impact's own angle, in sd from the step
 
-With |ε| ≤ 1/8 that is within 0.1 % out to 2 sd, and 1 % at 3. A wind from the other side gives the mirror image.
+With |ε| ≤ 1/8 that is within 0.1 % out to 2 sd, and 1 % at 3. There the normal is cut, and the impacts beyond give
+their probability to the rest. A wind from the other side gives the mirror image.
 """
 
 from typing import NamedTuple
@@ -38,12 +39,15 @@ def nearest_step(wind_to: Variable, may_mirror: bool) -> NearestStep:
 @compiled
 def reweighted(impacts: Singles, step: float, sd: float, beyond_sd: float, side: float) -> tuple[Floats, float]:
     """A step's impacts as rows of x, y and harm in a wind near it, and the sum of the harm."""
-    nodes, harm_m2 = np.empty((3, impacts.shape[1])), 0.0
+    nodes, harm_m2, kept_m2 = np.empty((3, impacts.shape[1])), 0.0, 0.0
     for n in range(impacts.shape[1]):
         nodes[X, n], nodes[Y, n] = impacts[X, n], side * impacts[Y, n]
     for n in range(impacts.shape[1]):
         z = (impacts[IN_WIND_TO, n] - step) / sd
         harm = impacts[HARM, n] * (1 + beyond_sd * z + beyond_sd**2 * (z * z - _VARIANCE) / 2)
-        nodes[HARM, n] = harm
-        harm_m2 += harm
+        nodes[HARM, n] = harm if abs(z - beyond_sd) <= 3 else 0.0
+        harm_m2, kept_m2 = harm_m2 + harm, kept_m2 + nodes[HARM, n]
+    scale = harm_m2 / kept_m2 if kept_m2 > 0 else 0.0
+    for n in range(impacts.shape[1]):
+        nodes[HARM, n] *= scale
     return nodes, harm_m2
