@@ -93,7 +93,7 @@ def test_an_authority_draws_a_zone_and_sees_its_year(browser, service):
         expect(page.locator(".leaflet-control-scale")).to_have_text(re.compile(r"^\d+ m$"))
         page.get_by_role("link", name="Zones", exact=True).click()
         page.get_by_role("link", name="Draw a zone").click()
-        page.get_by_label("Name").fill("Old town")
+        page.get_by_label("Name", exact=True).fill("Old town")
         page.get_by_label("Collective limit").fill("2e-8")
         page.get_by_role("button", name="Save").click()
         expect(page.get_by_role("alert")).to_contain_text("three corners")
@@ -128,7 +128,7 @@ def test_the_zone_that_a_full_hub_needs_is_accepted_from_its_alert(browser, star
             expect(page.get_by_role("button", name="Accept the zone")).to_have_count(0)
             assert api.client.submit(fields(*way, id="again")).decision == "approved"
             page.goto("/#/flights/authority/again")
-            expect(page.locator("#panel")).to_contain_text("Worst rate an hour")
+            expect(page.locator("#panel")).to_contain_text("Fatalities an hour at worst")
 
 
 def test_the_page_of_a_full_place_says_what_negligible_flights_have_added(browser, start):

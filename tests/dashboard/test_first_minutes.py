@@ -11,9 +11,10 @@ from playwright.sync_api import expect
 from tests.dashboard.test_dashboard import HOSTILE, browser, click_map, hover  # noqa: F401 - `browser` is a fixture
 from tests.risk.test_zone_report import WORDINGS
 from tests.support.browser import dashboard
-from tests.support.plans import OLD_TOWN, even, feature
+from tests.support.plans import OLD_TOWN, QUAD, even, feature, fields, mapped
 from tests.support.servers import eventually
 from tests.support.service import KEY, NO_WORKERS, Api, Command
+from uspace_risk import Region
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -105,6 +106,48 @@ def test_with_no_authorisation_an_area_is_told_what_it_would_need(browser, start
         expect(page).to_have_url(re.compile("/my-first$"))
         flight = api.client.flight("my-first")
         assert (flight.state, flight.end - flight.start) == ("approved", timedelta(minutes=12))
+
+
+def test_the_form_submits_what_it_shows(browser, start, tmp_path):  # noqa: F811
+    def choose(**values):
+        for name, value in values.items():
+            page.get_by_role("combobox", name=name).select_option(value)
+
+    village = mapped(lambda east, north: 10 + 4000 * ((abs(east - 1500) < 300) & (abs(north) < 300)))
+    rows = "".join(f"{point['lat']},{point['lon']},70\n" for point in fields((0, 0), (3000, 0))["route"])
+    (sheet := tmp_path / "mission.csv").write_text(f"lat,lon,height_m\n{rows}")
+    with start(Region(village)) as api, dashboard(browser, api.url, KEY) as page:
+        api.put("/registry", {"aircraft": {"quad": QUAD}})
+        enter_an_aircraft(page)
+        (mass := page.get_by_label("Take-off mass")).clear()
+        mass.press_sequentially("0,9")
+        assert (mass.input_value(), mass.evaluate("(field) => field.checkValidity()")) == ("0,9", False)
+        mass.fill("0.9")
+        choose(M2="high")
+        page.reload()
+        expect(page.get_by_role("combobox", name="M2")).to_have_value("high")
+        choose(Aircraft="quad")
+        expect(page.get_by_role("combobox", name="M2")).to_have_value("")
+
+        page.get_by_label("drop a mission file").set_input_files(sheet)
+        expect(page.get_by_text("2 points")).to_be_visible()
+        for label in ("What is flown", "Height in metres above ground", "Fly back"):
+            expect(page.get_by_label(label)).to_be_hidden()
+        page.get_by_label("drop a mission file").set_input_files([])
+        expect(page.get_by_text("0 points")).to_be_visible()
+        expect(page.get_by_label("What is flown")).to_be_visible()
+
+        page.get_by_label("drop a mission file").set_input_files(sheet)
+        choose(SAIL="IV", M2="medium", **{"Residual ARC": "b"})
+        press(page, "Check")
+        page.locator("li", has_text="Passes every check").first.get_by_role("button").click()
+        page.get_by_label("Flight id").fill("corrected")
+        press(page, "Check")
+        expect(page.locator(".claims")).to_have_text("For corrected, by Newcomer. It claims SAIL IV, ARC-b, M2 medium.")
+        press(page, "Submit this flight")
+        expect(page).to_have_url(re.compile("/corrected$"))
+        route = api.get("/v1/flights/corrected")["plan"]["route"]
+        assert len(route) > 2 and {point["height_m"] for point in route} == {70}
 
 
 def test_a_hub_has_readable_labels_a_word_on_its_zone_and_a_report(browser, service):  # noqa: F811

@@ -7,8 +7,8 @@ import pytest
 
 from tests.formats.test_mission_cases import AREA, load, north, noted, text
 from tests.formats.test_missions import FORMS, read
-from tests.support.plans import at
-from uspace_risk import InputError
+from tests.support.plans import WING, at, fields
+from uspace_risk import InputError, load_plan
 from uspace_risk.formats.accounting.reading import flag_of
 from uspace_risk.geo.size import size_of
 
@@ -90,3 +90,15 @@ def test_the_editors_speed_gives_way_to_the_flag_and_a_commanded_one_does_not():
 
 def test_a_template_that_is_outranked_is_noted():
     assert noted(read(json.dumps(json.loads(text("plan-no-start.json")) | {"sail": "IV"})), "its own sail")
+
+
+@pytest.mark.parametrize("other", [{"operator": "another"}, {"aircraft": WING}, {}])
+def test_a_templates_authorisation_is_not_lent_to_another_operator_or_aircraft(other, tmp_path):
+    template = fields(sail="V", mitigations={"m2": "high"}, residual_arc="a")
+    (path := tmp_path / "own.json").write_text(
+        json.dumps({name: template[name] for name in ("operator", "aircraft", "route")} | other)
+    )
+    (beside := tmp_path / "template.json").write_text(json.dumps(template))
+    claims = (plan := load_plan(path, template=beside)).to_dict()
+    assert [name in claims for name in ("sail", "mitigations", "residual_arc")] == [not other] * 3
+    assert noted(plan, "granted to another" if other else "judged with the template's sail")

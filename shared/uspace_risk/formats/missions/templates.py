@@ -7,6 +7,10 @@ from uspace_risk.errors import InputError
 from uspace_risk.formats.missions.mission import Mission
 
 _OF_THE_TEMPLATES_ROUTE = ("route", "volumes", "height_reference", "notes", "autopilot_speeds")
+_AUTHORISATION = (
+    *("sail", "containment", "mitigations", "vlos", "special_operation"),
+    *("residual_arc", "residual_arc_ceiling_m", "residual_arc_zones"),
+)
 
 
 def with_template(mission: Mission) -> dict[str, Any]:
@@ -59,4 +63,10 @@ def _over(base: dict[str, Any], own: dict[str, Any], mission: Mission) -> dict[s
         outranked.append("start")
     if outranked:
         mission.note(f"The file has its own {', '.join(outranked)}, so the template's is not used.")
+    lent = [name for name in _AUTHORISATION if name in base and name not in own]
+    if lent and {"aircraft", "operator"} & {*outranked}:
+        mission.note(f"Nor is its {', '.join(lent)}: that was granted to another operator or aircraft.")
+        base = {name: value for name, value in base.items() if name not in lent}
+    elif lent and "aircraft" in own:
+        mission.note(f"The file's aircraft is judged with the template's {', '.join(lent)}.")
     return base | own

@@ -6,6 +6,7 @@ import { flightLink } from "../links.js";
 import * as L from "../map/leaflet.js";
 import { actions, badge, button, note, problem, section, spread } from "../widgets.js";
 import { leastAuthorisation } from "./needs.js";
+import { claimsOf } from "./plan-fields.js";
 import { PlanForm } from "./plan-form.js";
 import { checks, failureMarks, headline, remarks } from "./result.js";
 import { saferRoutes } from "./safer-routes.js";
@@ -53,7 +54,10 @@ function checker(view, aircraft) {
       const made = await send("POST", "/v1/flights", plan);
       location.hash = flightLink(made.ussp, made.id);
     }
-    const heading = spread(h("h2", null, "Decision, with nothing booked"), badge(result.decision));
+    const heading = [
+      spread(h("h2", null, "Decision, with nothing booked"), badge(result.decision)),
+      h("p", { class: "quiet claims" }, `For ${plan.id}, by ${plan.operator}. It claims ${claimsOf(plan) || "no authorisation"}.`),
+    ];
     const submitting = result.decision === "approved" && actions(button("Submit this flight", submit, failure, { class: "primary" }));
     present(result, heading, submitting, failure);
     return result;
@@ -65,6 +69,7 @@ function checker(view, aircraft) {
     const { sail, containment, result, below } = await leastAuthorisation(plan);
     if (mine !== turn) return;
     const claim = () => (form.set({ sail, containment }), run());
+    const claimed = claimsOf({ ...plan, containment: null });
     const lead = sail
       ? [
         h("p", { class: "lead" }, `An authorisation for SAIL ${sail}, with ${containment} containment.`),
@@ -72,6 +77,7 @@ function checker(view, aircraft) {
           h("p", null, `SORA asks only for SAIL ${result.sora.sail}. But an aircraft is taken to fail more often at a lower SAIL, and then:`),
           below.checks.filter((one) => !one.passed).map((one) => h("p", { class: "quiet" }, prose(one.message))),
         ],
+        claimed && h("p", null, `That is on top of what the plan claims: ${claimed}.`),
         h("p", { class: "quiet" }, "Mitigations, a lower air risk class or a route over fewer people may lower that."),
         actions(button("The operator holds that", claim, outlet, { class: "primary" })),
       ]
@@ -83,7 +89,7 @@ function checker(view, aircraft) {
   async function search(plan, result) {
     const mine = turn;
     const use = (other) => {
-      form.showRoute(other);
+      form.takeRoute(other);
       return hasAuthorisation ? assess(other) : tellNeeds(other);
     };
     const useButton = (other, name) => button("Use", () => use(other), outlet, { class: "small", "aria-label": `Use route ${name}` });

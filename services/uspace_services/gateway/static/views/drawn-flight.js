@@ -4,15 +4,17 @@ import { Sketch } from "../map/sketch.js";
 import { select } from "../widgets.js";
 import { number } from "./plan-fields.js";
 
-const USUAL_HEIGHT_M = 80, USUAL_MINUTES = 20, MOST_LISTED = 30;
+const USUAL_HEIGHT_M = 80, USUAL_MINUTES = 20, MOST_MINUTES = 7 * 24 * 60, MOST_LISTED = 30;
 const HINTS = {
   route: "Click the route's points on the map, and drag one to move it. The flight takes off at the first and lands at the last.",
   area: "Click the area's corners on the map, and drag one to move it. The aircraft may be anywhere in it, from the ground up.",
+  file: "The file says what is flown. To draw instead, press Clear or click the map.",
 };
 
 export class DrawnFlight {
   #hint = h("p", { class: "quiet" }, HINTS.route);
   #points = h("div");
+  #settings;
   #shape = select("What is flown", "shape", [["route", "A route"], ["area", "An area"]]);
   #returns = h("input", { type: "checkbox", name: "returns" });
   #forARoute = h("label", { class: "tick" }, this.#returns, "Fly back and land at the start");
@@ -28,13 +30,14 @@ export class DrawnFlight {
       this.sketch.edit(this.sketch.points);
     });
     const height = number("Height in metres above ground", "height_m", { value: USUAL_HEIGHT_M });
-    this.parts = [
-      h("div", { class: "fields" }, this.#shape, height, this.#forAnArea),
-      this.#hint,
-      this.sketch.controls,
-      this.#points,
-      this.#forARoute,
-    ];
+    this.#settings = [h("div", null, h("div", { class: "fields" }, this.#shape, height, this.#forAnArea)), h("div", null, this.#forARoute)];
+    this.parts = [this.#settings[0], this.#hint, this.sketch.controls, this.#points, this.#settings[1]];
+  }
+
+  /** A file says for itself what is flown, so the drawing's fields go while one is chosen. */
+  giveWayToAFile(hasFile) {
+    for (const part of this.#settings) part.hidden = hasFile;
+    show(this.#hint, hasFile ? HINTS.file : HINTS[this.sketch.closed ? "area" : "route"]);
   }
 
   /** `start` is a Date, or null for now. */
@@ -44,7 +47,7 @@ export class DrawnFlight {
     if (places.length < (this.sketch.closed ? 3 : 2)) throw new Error(`Pick at least ${fewest} on the map, or give a mission file.`);
     if (!(height > 0)) throw new Error("Give the height in metres.");
     if (this.sketch.closed) {
-      if (!(minutes > 0)) throw new Error("Give the minutes in the air.");
+      if (!(minutes > 0 && minutes <= MOST_MINUTES)) throw new Error("Give the minutes in the air, up to a week's.");
       const from = start ?? new Date(), until = new Date(+from + 60_000 * minutes);
       return { purpose: "loiter", volumes: [{ polygon: places, max_height_m: height, start: from.toISOString(), end: until.toISOString() }] };
     }

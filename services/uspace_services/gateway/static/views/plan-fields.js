@@ -13,13 +13,14 @@ const MITIGATIONS = {
   m2: ["M2", ["medium", "high"], "A crash does less harm, as with a parachute."],
 };
 export const SAILS = ["I", "II", "III", "IV", "V", "VI"];
-export const REMEMBERED = [
-  ...["operator", "height_m", "aircraft", "name", "type", ...Object.keys(SIZES), "cruise_speed_ms"],
-  ...["sail", "containment", "residual_arc", ...Object.keys(MITIGATIONS)],
-];
+export const WHO_FLIES = ["operator", "aircraft", "name", "type", ...Object.keys(SIZES)];
+export const AUTHORISATION = ["sail", "containment", "residual_arc", ...Object.keys(MITIGATIONS)];
+export const REMEMBERED = [...WHO_FLIES, "height_m", "cruise_speed_ms", ...AUTHORISATION];
 
 export const given = (fields) => Object.fromEntries(Object.entries(fields).filter(([, value]) => value));
-export const number = (label, name, more) => input(label, name, { type: "number", step: "any", min: 0, ...more });
+// A field of the type `number` would drop a comma in silence, and read 0,9 as 9.
+const A_NUMBER = { inputmode: "decimal", pattern: "[0-9]*[.]?[0-9]+", title: "A number such as 12 or 0.5, with no comma" };
+export const number = (label, name, more) => input(label, name, { ...A_NUMBER, ...more });
 
 export function aircraftFields(known) {
   const described = ({ name, registered, aircraft: one }) =>
@@ -69,4 +70,10 @@ export function authorisationFields() {
 export function authorisationOf({ sail, containment, residual_arc, m1a, m1b, m1c, m2 }) {
   const mitigations = given({ m1a, m1b, m1c, m2 });
   return given({ sail, containment, residual_arc, mitigations: Object.keys(mitigations).length && mitigations });
+}
+
+export function claimsOf({ sail, containment, residual_arc, mitigations = {} }) {
+  const credited = Object.entries(mitigations).filter(([name, level]) => name in MITIGATIONS && level && level !== "none");
+  const claims = [sail && `SAIL ${sail}`, containment && `${containment} containment`, residual_arc && `ARC-${residual_arc}`];
+  return [...claims.filter(Boolean), ...credited.map(([name, level]) => `${MITIGATIONS[name][0]} ${level}`)].join(", ");
 }

@@ -4,18 +4,22 @@ import { h } from "../dom.js";
 import * as L from "../map/leaflet.js";
 import { input, select } from "../widgets.js";
 import { DrawnFlight } from "./drawn-flight.js";
-import { aircraftFields, aircraftOf, authorisationFields, authorisationOf, given, number, REMEMBERED } from "./plan-fields.js";
+import { aircraftFields, aircraftOf, AUTHORISATION, authorisationFields, authorisationOf, given, number, REMEMBERED, WHO_FLIES } from "./plan-fields.js";
 
 const REFERENCES = [["", "as the file says"], ["agl", "ground"], ["takeoff", "take-off"], ["amsl", "sea level"], ["wgs84", "ellipsoid"]];
 const MEMORY = "plan-form";
 
 export class PlanForm {
   #file = h("input", { type: "file", onchange: () => this.#readFile() });
+  /** A safer route that was taken in place of the file's own. */
+  #chosen = null;
+  #isAuthorisationRecalled = true;
 
   constructor(view, aircraft, onChange, onError) {
     Object.assign(this, { view, onError });
     this.drawn = new DrawnFlight(view, () => {
       this.#file.value = "";
+      this.drawn.giveWayToAFile(false);
       onChange();
     });
     const dropped = (event) => {
@@ -29,12 +33,12 @@ export class PlanForm {
     addEventListener("drop", dropped, { signal: view.signal });
     this.element = h(
       "form",
-      { oninput: () => (this.set({}), onChange()) },
+      { oninput: ({ target }) => (this.#edited(target), onChange()) },
       this.drawn.parts,
       h("label", { class: "drop" }, "Or drop a mission file. The fields below supply what it lacks.", this.#file),
       h(
         "details",
-        null,
+        { oninput: () => (this.#chosen = null) },
         h("summary", null, "What a mission file may ask for"),
         h(
           "div",
@@ -80,6 +84,13 @@ export class PlanForm {
     }
   }
 
+  /** An authorisation is one operator's, for one aircraft. So a remembered one is not passed on to another. */
+  #edited({ name }) {
+    const isForAnother = this.#isAuthorisationRecalled && WHO_FLIES.includes(name);
+    if (isForAnother || AUTHORISATION.includes(name)) this.#isAuthorisationRecalled = false;
+    this.set(isForAnother ? Object.fromEntries(AUTHORISATION.map((one) => [one, ""])) : {});
+  }
+
   async plan() {
     const { fields } = this, hasFile = this.#file.files.length > 0, start = fields.start ? new Date(fields.start) : null;
     const { id, operator, file_height_m: height_m, height_reference, select: chosen, speed_ms, return_height_m, end, ignore } = fields;
@@ -91,17 +102,21 @@ export class PlanForm {
     const body = new FormData();
     for (const [name, part] of Object.entries({ mission: this.#file.files[0], template: JSON.stringify(template), ...forAFile })) body.append(name, part);
     for (const name of ignore.split(",")) body.append("ignore", name.trim());
-    const plan = await send("POST", "/v1/plans", body);
-    this.showRoute(plan);
+    const plan = { ...await send("POST", "/v1/plans", body), ...this.#chosen };
+    if (this.#file.files.length) this.drawn.showOnly(plan.route ?? plan.volumes.flatMap((volume) => volume.polygon ?? [volume.circle]));
     return plan;
   }
 
-  showRoute(plan) {
-    if (this.#file.files.length) this.drawn.showOnly(plan.route ?? plan.volumes.flatMap((volume) => volume.polygon ?? [volume.circle]));
-    else this.drawn.adopt(plan.route);
+  takeRoute({ route, height_reference }) {
+    if (!this.#file.files.length) return this.drawn.adopt(route);
+    this.#chosen = { route, height_reference };
+    this.drawn.showOnly(route);
   }
 
   async #readFile() {
+    this.#chosen = null;
+    this.drawn.showOnly([]);
+    this.drawn.giveWayToAFile(this.#file.files.length > 0);
     try {
       if (!this.#file.files.length) return;
       await this.plan();
