@@ -50,6 +50,20 @@ def test_the_report_has_each_month_and_operator_of_the_zone():
     assert float(year) * 1e-10 == pytest.approx(2 * FATALITIES, abs=0.01e-10)  # to the last digit shown
 
 
+@pytest.mark.parametrize(
+    ("properties", "policy", "row"),
+    [
+        ({"collective_risk_limit": FATALITIES / 4}, {}, "Collective risk east 1.39×10⁻¹⁰ 6.944×10⁻¹¹ 200 %"),
+        ({"individual_risk_limit": 1e-12}, {}, "Individual risk east"),
+        ({}, {"collective_risk_limit": 2 * FATALITIES, "operator_share": 0.25}, "The share of a region 2.78×10⁻¹⁰"),
+    ],
+)
+def test_the_region_is_not_within_its_limits_while_a_zone_or_an_operator_is_past_one(properties, policy, row):
+    region = even(1000, [zone("east", *EAST_HALF, **properties)], budget_mode="monitor", **policy)
+    text = text_of(approvals(region, [plan(aircraft=point_hazard(), operator="a")])[1], "region")
+    assert "A limit is passed." in text and row in text
+
+
 def test_an_empty_year_has_a_report_and_an_unfinished_one_does_not_claim_to_be_within_its_limits():
     ledger = Ledger(even())
     assert "within its limits" in text_of(ledger, "region")

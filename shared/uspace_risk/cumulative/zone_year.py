@@ -1,8 +1,10 @@
 """All that a report says of a zone's year."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import NamedTuple
 
 from uspace_risk.arrays import Floats
 from uspace_risk.cumulative.contours import contours
@@ -17,6 +19,7 @@ from uspace_risk.cumulative.standing import (
     operator_shares,
     standing,
 )
+from uspace_risk.cumulative.tally import fatalities
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.geo.boxes import square_around
 from uspace_risk.geo.grid import Window
@@ -26,6 +29,13 @@ from uspace_risk.ground.region import Region
 
 _CELLS_ACROSS = 1200
 FAINTEST = 1e-3  # of the individual limit, on the map
+
+
+class FullBudget(NamedTuple):
+    zone_id: str
+    what: str
+    risk: float
+    limit: float
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,8 @@ class ZoneYear:
     view: Bounds
     window: Window
     individual_risk: Floats
+    full_budgets: list[FullBudget]
+    """Beside the zone's own two limits: its operators' shares and, for the region, every other zone's budgets."""
 
     @classmethod
     def of(cls, ledger: Ledger, zone_id: str, now: datetime) -> "ZoneYear":
@@ -63,6 +75,7 @@ class ZoneYear:
             view,
             window := Window.around(view, cell_m),
             ledger.grid.render(window, highest=True),
+            list(_full_budgets(ledger, zone_id)),
         )
 
     @property
@@ -76,6 +89,20 @@ class ZoneYear:
             )
             for month, some in days.items()
         ]
+
+
+def _full_budgets(ledger: Ledger, zone_id: str) -> Iterator[FullBudget]:
+    zones = ledger.budgets if zone_id == REGION_ZONE else {zone_id: ledger.budgets[zone_id]}
+    for zone in sorted(ledger.zones_that_may_reach(1.0, [zone for zone in zones if zone != zone_id])):
+        budget = zones[zone]
+        if (risk := ledger.collective_risk_at_most(zone)) >= budget.collective_limit:
+            yield FullBudget(zone, "Collective risk", risk, budget.collective_limit)
+        if budget.watches_individual and (risk := ledger.peak_in(budget).risk) >= budget.individual_limit:
+            yield FullBudget(zone, "Individual risk", risk, budget.individual_limit)
+    if share := ledger.region.policy.operator_share:
+        for (zone, operator), tally in sorted(ledger.by_operator.items(), key=lambda item: item[0]):
+            if zone in zones and fatalities(tally) >= (limit := share * zones[zone].collective_limit):
+                yield FullBudget(zone, f"The share of {operator}", fatalities(tally), limit)
 
 
 def _traffic(ledger: Ledger, limit: float) -> Bounds:

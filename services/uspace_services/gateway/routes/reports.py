@@ -14,6 +14,7 @@ from uspace_risk.decision.assessment import Assessment, assess_flight
 from uspace_risk.decision.verdict import assess_with_advice, decide
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
+from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.envelope.granted import envelope_of
 from uspace_risk.errors import InputError
 from uspace_risk.formats.missions.export import RouteFormat, export_route
@@ -93,8 +94,9 @@ async def read_report(gateway: Parts, caller: Anyone, id: Id, ussp: Whose = None
 async def read_zone_report(gateway: Parts, caller: Overseer, name: RegionName, id: Id) -> Response:
     """A zone's year as one self-contained page. The zone `region` is the whole region."""
     now, c = gateway.runtime.clock(), alerts.c
+    of_the_zone = c.zone_id.is_not(None) & c.flight_id.is_(None) if id == REGION_ZONE else c.zone_id == id
     of_the_year = select(alerts).where(
-        c.region == name, c.zone_id == id, c.cleared_at.is_(None) | (c.raised_at > now - YEAR)
+        c.region == name, of_the_zone, c.cleared_at.is_(None) | (c.raised_at > now - YEAR)
     )
     query = of_the_year.order_by(c.cleared_at.is_not(None), c.raised_at.desc()).limit(_ALERTS_SHOWN + 1)
     year = await read_ledger(gateway, name, lambda ledger: ZoneYear.of(ledger, id, now), id)
