@@ -44,7 +44,7 @@ def fill(api, raster):
     ussp.client.activate("flight", {"speed_ms": 4})
     ussp.client.send_states("flight", flown[:5] + aside(flown[5:9], 5, 30))
     ussp.client.end("flight")
-    import_flights(api, [monday(api, 3) + timedelta(hours=n) for n in range(FEWEST_IN_A_SUM)])
+    import_flights(api, [monday(api, 3) + timedelta(minutes=n) for n in range(FEWEST_IN_A_SUM)])
     eventually(lambda: count(api, week_sums))
     api.put("/zones/west", feature(-500, -500, 700, 500, name="West"))  # restating writes a checkpoint
     ussp.client.submit(fields((0, 0), (0, 300), id="later", aircraft="quad"))

@@ -33,7 +33,7 @@ def demo(
     port: Annotated[int | None, Option(min=0, max=65535, help="Default: 8000, or any free one.")] = None,
     past_flights: Annotated[
         int, Option(min=0, max=1_000_000, help="Synthetic flights to put on the year's ledger.")
-    ] = 800,
+    ] = 500,
 ) -> None:
     """Serve a synthetic city, a real place or your own map, with synthetic traffic. Nothing is kept afterwards."""
     from uspace_services.client import ApiError
