@@ -102,6 +102,6 @@ def test_the_demo_runs_at_a_place(ghs_pop, tmp_path):
     ghs_pop.publish_around(*LYON, 10.0)
     arguments = ["demo", *GHS_POP, "--place", "Lyon", "--past-flights", 5]
     with Command(arguments, tmp_path / "log", NO_WORKERS) as demo, Api(demo.wait_until_ready().url) as api:
-        eventually(lambda: "Dashboard:" in demo.log.read_text(), 120)
+        eventually(lambda: "Ctrl-C" in demo.log.read_text(), 120)
         assert api.get("/v1/regions/default")["population"]["source"] == "GHS-POP 2025 around Lyon, France"
         assert "APPROVED" in demo.log.read_text()

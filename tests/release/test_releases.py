@@ -41,7 +41,8 @@ def test_its_flights_are_folded_whole_restated_and_expired(start, tmp_path, monk
     answers, clock = _unpacked(release, tmp_path)
     clock.ahead += timedelta(days=3)
     with start(clock=clock, services=["gateway", "assessor", "ledger"]) as api:
-        wait_until_folded(api, left=1)  # which left its corridor
+        # One flight left its corridor, and these releases kept no outline of its track.
+        wait_until_folded(api, left=int(release.name in ("0.1.0", "0.2.0", "0.3.0")))
         for path, then in answers["reads"].items():
             if "/risk" in path:
                 assert list(breaks(then, api.http.get(path).json(), path)) == []

@@ -107,6 +107,7 @@ def tell_story(url: str, key: str, region: Region, past_flights: int, stopped: t
             out.print(Text.assemble("  ", verdict, f"  {flight.id:<11} {reason.split('; ')[0].split('. ')[0]}"))
         for alert in reversed(list(story.authority.alerts(active=True))):
             out.print(Text.assemble("  ", ("ALERT   ", "yellow"), f"  {alert.severity:<11} {alert.message}"))
+        out.print("From now on the centre's budget only alerts, so that it does not refuse your own flights.")
         summary = story.authority.risk()
         out.print(
             f"\nThe year holds {summary.flights:,} flights and {summary.collective_risk:.2e} expected fatalities."

@@ -66,6 +66,9 @@ class Story:
             yield self._submit(f"centre-{number}", hub, traffic.centre)
         for number in (1, 2):
             yield self._submit(f"rescue-{number}", hub, traffic.centre, special=True)
+        # A budget this small would refuse the user's own first flights, for their flyaways alone.
+        zone["properties"]["budget_mode"] = "monitor"
+        self.authority.command("PUT", f"{_REGION}/zones/centre", json=zone)
 
     def _collective_risk(self) -> float:
         return float(self.authority.command("GET", f"{_REGION}/risk/zones/centre")["collective_risk"])
