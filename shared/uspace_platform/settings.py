@@ -75,7 +75,7 @@ class Settings(BaseSettings):
     monitor_worker: bool = True
     """Whether `serve` gives the monitor a worker too. Hundreds of aircraft in the air need it."""
     monitor_processes: int = Field(1, ge=1, le=64)
-    """How many such workers share the flights. Allow one for 2,000 aircraft, each about 250 MB."""
+    """How many such workers share the flights. Allow one for 2,000 aircraft, each about 300 MB."""
     ledger_regions: Annotated[tuple[Slug, ...], NoDecode] = ()
     """The regions that this ledger process may write, separated by commas. Default: all."""
     ledger_worker: bool = True

@@ -3,16 +3,17 @@
 import asyncio
 import contextlib
 import logging
+from datetime import datetime
 
 from uspace_platform.bus.base import Message
 from uspace_platform.errors import UnavailableError
-from uspace_platform.events.types import Topic
+from uspace_platform.events.types import Topic, shard_number
 from uspace_platform.observability.metrics import STAGE_SECONDS, STATES
 from uspace_platform.runtime.consumer import Consumer
 from uspace_platform.runtime.wiring import Runtime
 from uspace_platform.runtime.workers import WorkerPool
 from uspace_services.monitor.due_flights import DueFlights
-from uspace_services.monitor.track_store import TrackStore, shard_of
+from uspace_services.monitor.track_store import TrackStore
 
 log = logging.getLogger(__name__)
 
@@ -56,13 +57,16 @@ class Monitor:
                 # Telemetry that waits on the bus, as after a restart, is not lost telemetry.
                 await asyncio.wait_for(self._runtime.bus.await_group(Topic.TELEMETRY, _GROUP), _CATCH_UP_S)
                 for n, shard in enumerate(self._shards):
-                    if own := [key for key in due if shard_of(key, len(self._shards)) == n]:
-                        try:
-                            await shard.call(TrackStore.tick, own, now)
-                        except UnavailableError:
-                            raise
-                        except Exception:
-                            await self._tick_singly(shard, own)
+                    if own := [key for key in due if shard_number(key, len(self._shards)) == n]:
+                        await self._tick_shard(shard, own, now)
+
+    async def _tick_shard(self, shard: WorkerPool[TrackStore], due: list[str], now: datetime) -> None:
+        try:
+            await shard.call(TrackStore.tick, due, now)
+        except UnavailableError:
+            raise
+        except Exception:
+            await self._tick_singly(shard, due)
 
     async def _tick_singly(self, shard: WorkerPool[TrackStore], due: list[str]) -> None:
         """One flight that cannot be watched must not blind the monitor to the others."""

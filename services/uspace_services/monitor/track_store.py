@@ -7,7 +7,6 @@ while the record holds exactly what was saved of it.
 import logging
 import math
 import threading
-import zlib
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -28,6 +27,7 @@ from uspace_platform.events.types import (
     FlightFlown,
     TelemetryReceived,
     decode,
+    shard_number,
 )
 from uspace_platform.events.views import LiveFlight
 from uspace_platform.runtime.wiring import Storage
@@ -53,10 +53,6 @@ _TRACKS = (
     .where(flights.c.key.in_(bindparam("keys", expanding=True)))
 )
 _SAVE = tracks.update().where(tracks.c.flight == bindparam("key"), tracks.c.version == bindparam("read_at"))
-
-
-def shard_of(flight: str, shards: int) -> int:
-    return zlib.crc32(flight.encode()) % shards
 
 
 class Taken(NamedTuple):
@@ -120,7 +116,7 @@ class TrackStore:
         """Takes only the flights of that shard."""
 
         def is_own(flight: str) -> bool:
-            return shard_of(flight, shards) == shard
+            return shard_number(flight, shards) == shard
 
         events = [decode(*body) for body in bodies]
         if strange := [event for event in events if not isinstance(event, TelemetryReceived | EndRequested)]:

@@ -44,9 +44,13 @@ def own_topic(ussp: str, name: str) -> str:
     return f"ussp.{ussp}.{name}"
 
 
+def shard_number(flight: str, shards: int) -> int:
+    return zlib.crc32(flight.encode()) % shards
+
+
 def shard_of(flight: str) -> str:
     """The key of a flight's telemetry. Flights share keys, so that many travel in one message."""
-    return str(zlib.crc32(flight.encode()) % _SHARDS)
+    return str(shard_number(flight, _SHARDS))
 
 
 def new_id() -> str:
