@@ -94,11 +94,11 @@ def fn_points(ledger: Ledger, zone_id: str) -> list[FnPoint]:
     ]
 
 
-def history(ledger: Ledger, zone_id: str, by: Literal["day", "week"] = "day") -> list[HistoryRow]:
-    """What the flights of each UTC day, or each week from Monday, add to the year. Empty periods are left out."""
+def history(ledger: Ledger, zone_id: str, by: Literal["day", "week", "month"] = "day") -> list[HistoryRow]:
+    """What the flights of each UTC day, week from Monday or month add to the year. Empty periods are left out."""
     periods: defaultdict[date, Ints] = defaultdict(empty_tally)
     for day, _, tally in ledger.days_in(zone_id):
-        periods[day - timedelta(days=day.weekday() if by == "week" else 0)] += tally
+        periods[day - timedelta(days={"day": 0, "week": day.weekday(), "month": day.day - 1}[by])] += tally
     return [
         HistoryRow(start=day, flights=int(t[FLIGHTS]), collective_risk=fatalities(t))
         for day, t in sorted(periods.items())

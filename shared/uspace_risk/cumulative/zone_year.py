@@ -1,9 +1,8 @@
 """All that a report says of a zone's year."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 from uspace_risk.arrays import Floats
@@ -46,6 +45,7 @@ class ZoneYear:
     now: datetime
     standing: Standing
     days: list[HistoryRow]
+    months: list[HistoryRow]
     operators: list[OperatorShare]
     fn_curve: list[FnPoint]
     contours: list[dict[str, float]]
@@ -68,6 +68,7 @@ class ZoneYear:
             now,
             standing(ledger, zone_id, now.date()),
             history(ledger, zone_id),
+            history(ledger, zone_id, "month"),
             operator_shares(ledger, zone_id),
             fn_points(ledger, zone_id),
             [one["properties"] for one in contours(ledger, [10 * limit, limit, limit / 10], zone_id)["features"]],
@@ -77,18 +78,6 @@ class ZoneYear:
             ledger.grid.render(window, highest=True),
             list(_full_budgets(ledger, zone_id)),
         )
-
-    @property
-    def months(self) -> list[HistoryRow]:
-        days = defaultdict[date, list[HistoryRow]](list)
-        for day in self.days:
-            days[day.start.replace(day=1)].append(day)
-        return [
-            HistoryRow(
-                start=month, flights=sum(d.flights for d in some), collective_risk=sum(d.collective_risk for d in some)
-            )
-            for month, some in days.items()
-        ]
 
 
 def _full_budgets(ledger: Ledger, zone_id: str) -> Iterator[FullBudget]:
