@@ -10,10 +10,11 @@ from tests.services.test_past import CROWD, WHOLE, year_is
 from tests.services.test_restating import LENIENT, MANY, OVER_CROWDS, last_night
 from tests.services.test_year import change, flight
 from tests.support.old_flights import count, monday, wait_until_folded
-from tests.support.plans import at, even, feature, route
+from tests.support.plans import QUAD, at, even, feature, route
 from tests.support.servers import eventually
 from tests.support.service import REGION
 from uspace_platform.database import tables
+from uspace_services.ledger import folding
 from uspace_services.ledger.repair import rebuild
 
 
@@ -88,3 +89,25 @@ def test_a_lost_sum_is_rebuilt_from_the_track(at_noon):
     change(at_noon, tables.blobs.delete().where(THE_SUMS))
     report = rebuild(at_noon.storage, "default")
     assert (report.clean, report.summary.collective_risk) == (True, pytest.approx((MANY + 3) * ONE_FLIGHT, rel=2e-3))
+
+
+def test_a_flight_that_a_new_policy_booked_anew_in_the_air_is_corrected_as_that_policy_modelled_it(
+    at_noon, monkeypatch
+):
+    monkeypatch.setattr(folding, "FEWEST_IN_A_SUM", 1)
+    plan = flight("rebooked", aircraft=QUAD, **OVER_CROWDS)
+    approved = at_noon.client.submit(plan).risk.expected_fatalities
+    at_noon.client.activate("rebooked")
+    at_noon.put("/policy", LENIENT | {"critical_area_model": "steep_fall"})
+    at_noon.settle()
+    at_noon.client.end("rebooked")
+    assert at_noon.client.risk().collective_risk > 1.1 * approved
+    # It shares the sum and is not corrected, so the other must be taken out.
+    earlier = {"id": "earlier", "start": (at_noon.noon - timedelta(hours=11)).isoformat()}
+    before = at_noon.client.import_past_flight(plan | earlier).risk.expected_fatalities
+    highest = at_noon.client.risk().max_individual_risk
+    fold(at_noon)
+    correct_at_noon(at_noon, 650, -100, 850, 100, kind="assembly", people=40)
+    at_noon.put("/zones/late", feature(650, -100, 850, 100, kind="assembly", people=40))
+    year_is(at_noon, before + at_noon.client.assess(plan).risk.expected_fatalities)
+    assert at_noon.client.risk().max_individual_risk == pytest.approx(highest, rel=1e-3)

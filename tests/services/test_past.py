@@ -9,11 +9,12 @@ from sqlalchemy import select
 from tests.services.test_flights import ONE_FLIGHT
 from tests.services.test_year import change, flight
 from tests.support.forked import cli
-from tests.support.plans import even, feature, point_hazard, states
+from tests.support.plans import QUAD, even, feature, point_hazard, states
 from tests.support.servers import eventually
 from tests.support.service import REGION
 from uspace_platform.database import tables
 from uspace_platform.store import audit
+from uspace_services.ledger import editor
 from uspace_services.ledger.repair import verify
 
 # Rate × the time over 200 m × 1 m² × 40 people in 200 m by 200 m, none of them sheltered.
@@ -172,3 +173,27 @@ def test_heavy_flights_that_the_first_release_sheltered_are_counted_again(start)
     with start() as api:
         eventually(lambda: api.client.risk().collective_risk > 3 * ONE_FLIGHT)
         year_is(api, 10 * ONE_FLIGHT)
+
+
+@pytest.mark.parametrize(
+    "ground",
+    [{"kind": "assembly", "people": 20_000}, {"kind": "map_correction", "density_per_km2": 9e4, "reason": "New"}],
+)
+def test_a_wider_footprint_in_a_newer_wind_meets_the_people_that_the_old_one_did_not_reach(
+    service, monkeypatch, ground
+):
+    monkeypatch.setattr(editor, "FEW_BOOKINGS", 0)  # as in a busy region
+    calm = {"speed_ms": 1, "speed_sd_ms": 0.3, "from_deg": 180, "direction_sd_deg": 10}
+    gale = calm | {"speed_ms": 12}
+    canopy = {"rate_per_hour": 1e-6, "area_m2": 9, "drag_coefficient": 1.3, "delay_s": 1}
+    aircraft = QUAD | {"failure_modes": {"parachute": canopy | {"critical_area_m2": 1, "fatality_probability": 1}}}
+    plan = flight("blown", aircraft=aircraft, height_m=110, wind=calm, start=hours(service, 0.5))
+    plan |= {"sail": "VI", "containment": "high"}
+    in_the_calm = service.client.submit(plan).risk.expected_fatalities
+    service.client.activate("blown")
+    service.put("/zones/downwind", feature(0, 400, 1500, 900, **ground))
+    service.settle()
+    service.http.post("/v1/flights/blown/activate", json={"wind": gale})
+    in_the_gale = service.client.assess(plan | {"wind": gale}).risk.expected_fatalities
+    assert in_the_gale > 100 * in_the_calm
+    year_is(service, in_the_gale)

@@ -12,6 +12,7 @@ from uspace_risk.cumulative.ledger import LedgerEntry
 from uspace_risk.cumulative.tally import TAILS, fatalities
 from uspace_risk.domain.weather import JudgedWind
 from uspace_risk.domain.zone import REGION_ZONE, Zone
+from uspace_risk.hazard.booking import Booking
 from uspace_risk.tracking.booked_as import BookedAs
 from uspace_services.ledger.batch import LedgerBatch
 
@@ -20,18 +21,12 @@ _AS_PLANNED = 1.02
 
 def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked_as: BookedAs | None) -> dict[str, Any]:
     """Returns the flight's new columns."""
-    region, (row, old), stamped = batch.ledger.region, batch.booked(flight.booking), packed.unpacked()
-    so_far, bookings = batch.people_zones.under(row, region), [stamped]
-    tolerance = time_tolerance_of(flight)
+    (row, old), stamped = batch.booked(flight.booking), packed.unpacked()
+    bookings, tolerance = [stamped], time_tolerance_of(flight)
     if stamped.end < flight.start_at - tolerance or stamped.start > flight.end_at + tolerance:
         # Wholly outside its time. That may be the clock's fault, which must not take a crowd away.
         bookings.append(replace(stamped, start=flight.start_at, end=flight.start_at + (stamped.end - stamped.start)))
-    counted = []
-    for booking in bookings:
-        span = booking.start, booking.end
-        then = batch.people_zones.as_they_were(flight.region, *span, since=flight.requested_at)
-        zones = people_under.as_flown(so_far, then, region.people_zones(*span))
-        counted.append((batch.entry_over(booking, zones), zones))
+    counted = [_with_its_people(batch, flight, row, booking) for booking in bookings]
     entry, zones = max(counted, key=lambda one: _fatalities(one[0]))
     if booked_as and booked_as.track:
         booked_as = BookedAs(
@@ -44,11 +39,18 @@ def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked
 def book_if_worse(batch: LedgerBatch, flight: Any, packed: PackedBooking, wind: JudgedWind | None) -> None:
     """For a flight in the air whose plan has been assessed again, as in a newer wind."""
     row, old = batch.booked(flight.booking)
-    zones = batch.people_zones.under(row, batch.ledger.region)
-    entry = batch.entry_over(packed.unpacked(), zones)
+    entry, zones = _with_its_people(batch, flight, row, packed.unpacked())
     if _fatalities(entry) > _AS_PLANNED * _fatalities(old):
-        booked_as = wind and BookedAs(wind=wind).model_dump_json()
+        booked_as = wind and BookedAs(wind=wind, region_version=batch.stored.version).model_dump_json()
         batch.update_flight(flight.key, booked_as=booked_as, **_replace(batch, flight, old, entry, packed, zones))
+
+
+def _with_its_people(batch: LedgerBatch, flight: Any, row: Any, booking: Booking) -> tuple[LedgerEntry, list[Zone]]:
+    """The zones of the old booking's row are up to date only under its own footprint, and this one may be wider."""
+    region, span = batch.ledger.region, (booking.start, booking.end)
+    then = batch.people_zones.as_they_were(flight.region, *span, since=flight.requested_at)
+    zones = people_under.as_flown(batch.people_zones.under(row, region), then, region.people_zones(*span))
+    return batch.entry_over(booking, zones), zones
 
 
 def _replace(

@@ -15,7 +15,7 @@ from uspace_risk.domain.result import Result
 from uspace_risk.domain.weather import FlightWinds
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
-from uspace_risk.hazard.flight import model_flight, place_plan
+from uspace_risk.hazard.flight import model_flight
 from uspace_risk.tracking.booked_as import BookedAs
 
 MOST_TOLERANCE = timedelta(hours=1)  # that a policy can give
@@ -63,13 +63,12 @@ def plan_of(row: Row[Any]) -> Plan:
 
 
 def booking_modelled_again(connection: Connection, regions: RegionStore, flight: str) -> tuple[Booking, Region]:
-    """From its track or its plan, with the version of its region that decided it."""
+    """From its track or its plan, with the version of its region that it was booked in."""
     row = flight_by_key(connection, flight)
-    region = regions.load(row.region, row.region_version)
-    if row.booked_as is None:
-        return model_flight(plan_of(row), region, row.requested_at, winds_of(row)).booking, region
-    approved = place_plan(plan_of(row), region, row.requested_at, winds_of(row))
-    return BookedAs.model_validate_json(row.booked_as).booking(approved, region), region
+    booked_as = BookedAs.model_validate_json(row.booked_as) if row.booked_as else None
+    region = regions.load(row.region, (booked_as and booked_as.region_version) or row.region_version)
+    inputs = plan_of(row), region, row.requested_at, winds_of(row)
+    return booked_as.booking(*inputs) if booked_as else model_flight(*inputs).booking, region
 
 
 def geozones_approved_for(connection: Connection, row: Row[Any]) -> set[tuple[str, str]]:

@@ -18,7 +18,7 @@ def while_flying(so_far: Zones, now: Zones) -> list[Zone]:
 
 
 def as_flown(so_far: Zones, then: Zones, now: Zones) -> list[Zone]:
-    """For a flight that has ended, from what its booking had, what was there while it flew, and today's crowds."""
+    """For a flight that has taken off: from what its booking had, what was there while it flew, and today's crowds."""
     mapped = _of_kind(then, "map_correction")
     return while_flying(
         [*mapped, *(zone for zone in so_far if zone.properties.kind != "map_correction")], [*then, *_crowds(now)]

@@ -4,12 +4,13 @@ from dataclasses import replace
 from datetime import datetime
 
 from uspace_risk.domain.base import Record
-from uspace_risk.domain.weather import JudgedWind
+from uspace_risk.domain.plan import Plan
+from uspace_risk.domain.weather import FlightWinds, JudgedWind
 from uspace_risk.geo.blocks import Block
 from uspace_risk.geo.path import FlightPath, Leg
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
-from uspace_risk.hazard.flight import PlacedPlan, with_hazard
+from uspace_risk.hazard.flight import model_flight, place_plan, with_hazard
 from uspace_risk.tracking.flown import FlownPath
 
 
@@ -43,11 +44,16 @@ class BookedAs(Record):
 
     wind: JudgedWind
     track: BookedTrack | None = None
+    region_version: int | None = None
+    """Whose policy it was modelled by, if not that of the decision in force."""
 
-    def booking(self, approved: PlacedPlan, region: Region) -> Booking:
-        """`region` is the version that approved the plan."""
-        path = self.track.path(approved.path) if self.track else approved.path
-        return with_hazard(replace(approved, path=path, wind=self.wind), region.policy).booking
+    def booking(self, plan: Plan, region: Region, now: datetime, approved_in: FlightWinds | None) -> Booking:
+        """`region` is the version that it was modelled in, and `now` the start of a plan that gives none."""
+        if self.track is None:
+            return model_flight(plan, region, now, FlightWinds((self.wind,))).booking
+        approved = place_plan(plan, region, now, approved_in)
+        flown = replace(approved, path=self.track.path(approved.path), wind=self.wind)
+        return with_hazard(flown, region.policy).booking
 
 
 def _identity(block: Block) -> tuple[object, ...]:
