@@ -1,6 +1,7 @@
 """What a new user does in the dashboard."""
 
 import io
+import json
 import re
 from datetime import timedelta
 
@@ -46,7 +47,8 @@ def enter_an_aircraft(page):
 
 
 def test_from_the_demos_link_to_an_approved_flight_of_a_new_aircraft(browser, tmp_path):  # noqa: F811
-    with Command(["demo", "--past-flights", 30], tmp_path / "log", NO_WORKERS) as demo:
+    (registry := tmp_path / "registry.json").write_text(json.dumps({"aircraft": {"mine": QUAD}}))
+    with Command(["demo", "--past-flights", 30, "--registry", registry], tmp_path / "log", NO_WORKERS) as demo:
         url, key = eventually(lambda: re.search(r"Dashboard: +(\S+)/#key=(\S+)", demo.log.read_text()), 240).groups()
         with dashboard(browser, url, key) as page, Api(url, key) as api:
             expect(page.locator(".place-name", has_text="East bank")).to_be_attached()
@@ -72,6 +74,7 @@ def test_from_the_demos_link_to_an_approved_flight_of_a_new_aircraft(browser, tm
             expect(page.locator("#panel .badge").first).to_have_text("Approved")
             expect(page).to_have_url(re.compile("/my-first$"))
             plan = api.get("/v1/flights/my-first")["plan"]
+            assert "mine" in api.get("/v1/regions/default/registry")["aircraft"]
             sizes = {"mass_kg": 4, "dimension_m": 0.8, "max_speed_ms": 18}
             assert plan["aircraft"] == {"name": "Hummingbird", "type": "multirotor"} | sizes
             assert [(p["height_m"], p.get("hold_s", 0)) for p in plan["route"]] == [
@@ -173,12 +176,12 @@ def test_a_hub_has_readable_labels_a_word_on_its_zone_and_a_report(browser, serv
         assert not E_NOTATION.search(page.locator("#panel").inner_text())
 
         page.goto("/#/zones/region")
-        expect(page.locator("#panel")).to_contain_text("The collective limit is passed already.")
+        expect(page.locator("#panel")).to_contain_text("The collective limit is exceeded already.")
         ticks = page.get_by_role("img", name="History and forecast").locator("text").all_text_contents()
         assert re.fullmatch(r"([25]×)?10⁻.", ticks[1]), ticks
         with page.context.expect_page() as opened:
             press(page, "Open the year's report")
-        expect(opened.value.locator(".verdict")).to_have_text("A limit is passed.")
+        expect(opened.value.locator(".verdict")).to_have_text("A limit is exceeded.")
         expect(opened.value.locator(".verdict")).to_have_css("border-left-style", "solid")
         for text, written in WORDINGS:
             assert page.evaluate("async (text) => (await import('/static/format.js')).prose(text)", text) == written

@@ -92,6 +92,12 @@ def test_a_template_that_is_outranked_is_noted():
     assert noted(read(json.dumps(json.loads(text("plan-no-start.json")) | {"sail": "IV"})), "its own sail")
 
 
+def test_heights_that_take_the_templates_reference_are_noted(tmp_path):
+    (path := tmp_path / "own.json").write_text(json.dumps(fields()))
+    (beside := tmp_path / "template.json").write_text(json.dumps(fields(height_reference="takeoff")))
+    assert noted(load_plan(path, template=beside), "read in the template's: takeoff")
+
+
 @pytest.mark.parametrize("other", [{"operator": "another"}, {"aircraft": WING}, {}])
 def test_a_templates_authorisation_is_not_lent_to_another_operator_or_aircraft(other, tmp_path):
     template = fields(sail="V", mitigations={"m2": "high"}, residual_arc="a")

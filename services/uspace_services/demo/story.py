@@ -25,7 +25,9 @@ class Story:
             self.ussps[name] = stack.enter_context(Client(url, made["key"]))
 
     def draw_hubs(self) -> None:
-        self.authority.command("PUT", f"{_REGION}/registry", json={"aircraft": AIRCRAFT})
+        registry = self.authority.command("GET", f"{_REGION}/registry")  # the user may have given one
+        registry["aircraft"] = AIRCRAFT | registry.get("aircraft", {})
+        self.authority.command("PUT", f"{_REGION}/registry", json=registry)
         for hub in self.traffic.hubs:
             name = hub.operator.removeprefix("synthetic-")
             zone = self.traffic.circle(

@@ -11,7 +11,9 @@ STYLE = files("uspace_risk.report").joinpath("templates/report.css").read_text("
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # What is in quotes is a user's name for something, and a pair with five decimals is a place.
-_NUMBERS = re.compile(r"(?<!\w)'[^']*'|-?\d+\.\d{5}, -?\d+\.\d{5}|(?<![\w.-])(\d(?:\.\d+)?e-\d+|0\.00\d+)(?![\w-])")
+_NUMBERS = re.compile(
+    r"(?<!\w)'[^']*'|-?\d+\.\d{5}, -?\d+\.\d{5}|(?<![\w.-])(\d(?:\.\d+)?e-\d+|0\.00\d+)(?![\w-])|(?<=\d)(%)"
+)
 
 
 def as_a_power(value: float, digits: int = 3) -> str:
@@ -24,8 +26,8 @@ def as_a_power(value: float, digits: int = 3) -> str:
 
 
 def with_powers(text: str) -> str:
-    """A message, with its small numbers written as a page writes its own."""
-    return _NUMBERS.sub(lambda found: as_a_power(float(found[1]), 6) if found[1] else found[0], text)
+    """A message, with its small numbers and percentages written as a page writes its own."""
+    return _NUMBERS.sub(lambda at: as_a_power(float(at[1]), 6) if at[1] else " %" if at[2] else at[0], text)
 
 
 def _or_none(value: object, text: str = "outside SORA") -> object:

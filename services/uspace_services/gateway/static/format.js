@@ -10,10 +10,11 @@ function asAPower(written) {
 export const risk = (value) => (value == null ? "–" : value === 0 ? "0" : asAPower(value.toExponential(1)));
 
 // What is in quotes is a user's name for something, and a pair with five decimals is a place.
-const NUMBERS = /(?<!\w)'[^']*'|-?\d+\.\d{5}, -?\d+\.\d{5}|(?<![\w.-])(\d(?:\.\d+)?e-\d+|0\.00\d+)(?![\w-])/g;
+const NUMBERS = /(?<!\w)'[^']*'|-?\d+\.\d{5}, -?\d+\.\d{5}|(?<![\w.-])(\d(?:\.\d+)?e-\d+|0\.00\d+)(?![\w-])|(?<=\d)(%)/g;
 
-/** A message of the service, with its small numbers written as the page writes its own. */
-export const prose = (text) => text.replace(NUMBERS, (whole, found) => (+found ? asAPower(Number(found).toExponential()) : whole));
+/** A message of the service, with its small numbers and percentages written as the page writes its own. */
+export const prose = (text) =>
+  text.replace(NUMBERS, (whole, found, percentSign) => (+found ? asAPower(Number(found).toExponential()) : percentSign ? " %" : whole));
 
 export const count = (value) => Math.round(value).toLocaleString("en");
 export const percent = (share) => (share > 0 && share < 0.01 ? "<1 %" : `${count(100 * share)} %`);

@@ -34,6 +34,19 @@ export function meter(name, share, warningShare) {
 
 export const input = (label, name, attributes) => h("label", null, label, h("input", { name, ...attributes }));
 
+// A field of the type `number` would drop a comma in silence, and read 0,9 as 9.
+const numeric = (pattern, title) => (label, name, more) => input(label, name, { inputmode: "decimal", pattern, title, ...more });
+export const number = numeric("[0-9]*[.]?[0-9]+", "A number such as 12 or 0.5, with no comma");
+export const smallNumber = numeric("[0-9]*[.]?[0-9]+([eE][+\\-]?[0-9]+)?", "A number such as 0.001 or 2.5e-7, with no comma");
+export const wholeNumber = numeric("[0-9]+", "A whole number such as 20000, with no comma or point");
+
+/** Points out the first wrong field. Those that are hidden do not apply. */
+function isValid(form) {
+  const wrong = [...form.elements].find((field) => !field.closest("[hidden]") && !field.checkValidity());
+  wrong?.closest("details")?.setAttribute("open", "");
+  return wrong?.reportValidity() ?? true;
+}
+
 /** Each option is a value, or a value and its text. */
 export function select(label, name, options, chosen) {
   const option = ([value, text]) => h("option", { value, selected: value === chosen }, text);
@@ -46,7 +59,7 @@ export function button(text, work, outlet, attributes) {
   const element = h("button", { type: "button", "data-key": text, ...attributes }, text);
   element.addEventListener("click", async (event) => {
     event.preventDefault();
-    if (element.ariaDisabled || (element.type === "submit" && !element.form.reportValidity())) return;
+    if (element.ariaDisabled || (element.type === "submit" && !isValid(element.form))) return;
     element.ariaDisabled = "true"; // `disabled` would drop the focus
     try {
       await work();

@@ -36,7 +36,8 @@ def check(evidence: FlightEvidence) -> Iterator[Check]:
         )
     remedies = [f"An authorisation for SAIL {sora.sail} would pass."] if sora.sail else []
     remedies += _at_the_plans_sail(evidence.sora, plan)
-    message = " ".join([cause, *(remedies or ["It takes a higher SAIL, or a smaller or slower aircraft."])])
+    otherwise = f"It takes {'a higher SAIL, or ' * (plan.sail != 'VI')}a smaller or slower aircraft."
+    message = " ".join([cause, *(remedies or [otherwise])])
     yield Check(name="sail", passed=False, value=sora.sail, limit=plan.sail, message=message, at=sora.max_density_at)
 
 

@@ -43,6 +43,8 @@ def own_plan(document: dict[str, Any], mission: Mission) -> dict[str, Any]:
         mission.fields["start"] = own["start"]
     if options.height_reference and not own.get("height_reference"):
         base["height_reference"] = own["height_reference"] = mission.given_reference()
+    elif "height_reference" not in own and (reference := base.get("height_reference", "agl")) != "agl":
+        mission.note(f"The file gives no height_reference, so its heights are read in the template's: {reference}.")
     missing = {
         "route": {"height_m": "height_m"},
         "volumes": {"max_height_m": "height_m", "start": "start", "end": "end"},

@@ -5,8 +5,10 @@ import * as L from "./leaflet.js";
 
 const MOST_HANDLES = 200;
 
+const placed = (place, { hold_s, isKept }) => Object.assign(place, { hold_s, isKept });
+
 export class Sketch {
-  /** Each may carry a `hold_s`. */
+  /** Each may carry a `hold_s`, and `isKept` if a safer route must pass it. */
   points = [];
   #drawn = L.layerGroup();
   #status = h("span", { class: "quiet", role: "status" });
@@ -39,7 +41,7 @@ export class Sketch {
 
   /** What is `fixed`, such as a file's route, is only shown. A click then begins a new drawing. */
   set(points, { fixed = false } = {}) {
-    this.points = points.map((point) => Object.assign(L.latLng(point), { hold_s: point.hold_s }));
+    this.points = points.map((point) => placed(L.latLng(point), point));
     this.#isFixed = fixed;
     const style = { color: "#fff", interactive: false, weight: 3, fillOpacity: 0.1 };
     const shape = (this.closed && !fixed ? L.polygon : L.polyline)(this.points, style);
@@ -54,7 +56,7 @@ export class Sketch {
   #handle(n, shape) {
     const icon = L.divIcon({ className: "handle", html: String(n + 1), iconSize: [20, 20] });
     const marker = L.marker(this.points[n], { icon, draggable: true, keyboard: false, title: `Point ${n + 1}. Drag it to move it.` });
-    const moved = () => this.points.with(n, Object.assign(marker.getLatLng().clone(), { hold_s: this.points[n].hold_s }));
+    const moved = () => this.points.with(n, placed(marker.getLatLng().clone(), this.points[n]));
     return marker.on("drag", () => shape.setLatLngs(moved())).on("dragend", () => this.edit(moved()));
   }
 

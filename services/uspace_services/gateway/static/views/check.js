@@ -4,7 +4,7 @@ import { h, show } from "../dom.js";
 import { prose } from "../format.js";
 import { flightLink } from "../links.js";
 import * as L from "../map/leaflet.js";
-import { actions, badge, button, note, problem, section, spread } from "../widgets.js";
+import { actions, badge, button, list, note, problem, section, spread } from "../widgets.js";
 import { leastAuthorisation } from "./needs.js";
 import { claimsOf } from "./plan-fields.js";
 import { PlanForm } from "./plan-form.js";
@@ -35,11 +35,13 @@ function checker(view, aircraft) {
   }
   const form = new PlanForm(view, aircraft, reset, (error) => show(outlet, problem(error)));
 
-  function present(result, heading, ...next) {
+  /** What was noted in reading a file comes first, since it may say that the form's fields were not used. */
+  function present({ notes = [] }, result, heading, ...next) {
+    const further = remarks({ ...result, warnings: result.warnings.filter((warning) => !notes.includes(warning)) });
     const [failed, passed] = [false, true].map((wanted) => result.checks.filter((one) => one.passed === wanted));
     const details = h("details", null, h("summary", null, "Checks passed"), checks(passed, view));
-    const rest = failed.length ? [safer, details, remarks(result)] : [details, remarks(result), safer];
-    show(outlet, heading, headline(result), checks(failed, view), next, rest);
+    const rest = failed.length ? [safer, details, further] : [details, further, safer];
+    show(outlet, heading, notes.length > 0 && list(notes.map(prose)), headline(result), checks(failed, view), next, rest);
     marks.clearLayers().addLayer(failureMarks(failed));
     outlet.scrollIntoView({ block: "start" });
   }
@@ -51,7 +53,7 @@ function checker(view, aircraft) {
     const result = await send("POST", "/v1/assessments", plan);
     if (mine !== turn) return null;
     async function submit() {
-      const made = await send("POST", "/v1/flights", plan);
+      const made = await send("POST", "/v1/flights", plan.volumes ? await form.plan() : plan); // an area's "now" moves on
       location.hash = flightLink(made.ussp, made.id);
     }
     const heading = [
@@ -59,7 +61,7 @@ function checker(view, aircraft) {
       h("p", { class: "quiet claims" }, `For ${plan.id}, by ${plan.operator}. It claims ${claimsOf(plan) || "no authorisation"}.`),
     ];
     const submitting = result.decision === "approved" && actions(button("Submit this flight", submit, failure, { class: "primary" }));
-    present(result, heading, submitting, failure);
+    present(plan, result, heading, submitting, failure);
     return result;
   }
 
@@ -68,7 +70,7 @@ function checker(view, aircraft) {
     show(outlet, note("Checking…"));
     const { sail, containment, result, below } = await leastAuthorisation(plan);
     if (mine !== turn) return;
-    const claim = () => (form.set({ sail, containment }), run());
+    const claim = () => (form.authorise({ sail, containment }), run());
     const claimed = claimsOf({ ...plan, containment: null });
     const lead = sail
       ? [
@@ -79,24 +81,25 @@ function checker(view, aircraft) {
         ],
         claimed && h("p", null, `That is on top of what the plan claims: ${claimed}.`),
         h("p", { class: "quiet" }, "Mitigations, a lower air risk class or a route over fewer people may lower that."),
-        actions(button("The operator holds that", claim, outlet, { class: "primary" })),
+        result.decision === "approved" && actions(button("The operator holds that", claim, outlet, { class: "primary" })),
       ]
       : h("p", { class: "lead" }, "More than an authorisation. Even at SAIL VI it fails the checks below.");
-    present(result, [h("h2", null, "What this flight would need"), lead]);
-    if (!sail) await search({ ...plan, sail: "VI", containment: "high" }, result);
+    present(plan, result, [h("h2", null, "What this flight would need"), lead]);
+    if (!sail) search({ ...plan, sail: "VI", containment: "high" }, result);
   }
 
+  /** Nothing waits for it, so that a changed plan can be checked meanwhile. */
   async function search(plan, result) {
     const mine = turn;
     const use = (other) => {
       form.takeRoute(other);
-      return hasAuthorisation ? assess(other) : tellNeeds(other);
+      return hasAuthorisation ? assess(other) : tellNeeds({ ...other, sail: undefined, containment: undefined });
     };
     const useButton = (other, name) => button("Use", () => use(other), outlet, { class: "small", "aria-label": `Use route ${name}` });
     show(safer, note("Looking for safer ways…"));
     const [part, lines] = await saferRoutes(plan, result, useButton).catch((error) => [problem(error), []]);
     if (mine !== turn) return;
-    show(safer, part);
+    show(safer, !hasAuthorisation && h("p", { class: "quiet" }, "What follows is judged at SAIL VI, with high containment."), part);
     for (const line of lines) options.addLayer(line);
   }
 
@@ -105,9 +108,12 @@ function checker(view, aircraft) {
     const mine = turn, plan = await form.plan();
     if (mine !== turn) return;
     hasAuthorisation = Boolean(plan.sail) || plan.declaration?.category === "open";
+    if (!hasAuthorisation && form.fields.sail) {
+      throw new Error("The file names another operator or aircraft, so the form's authorisation is not its own. Put `sail` in the file, or enter that operator and aircraft here.");
+    }
     if (!hasAuthorisation) return tellNeeds(plan);
     const result = await assess(plan);
-    if (result) await search(plan, result);
+    if (result) search(plan, result);
   }
 
   form.element.append(actions(button("Check", run, outlet, { type: "submit", class: "primary" })));

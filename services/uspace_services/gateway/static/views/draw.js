@@ -5,7 +5,7 @@ import { words } from "../format.js";
 import { link } from "../links.js";
 import * as L from "../map/leaflet.js";
 import { Sketch } from "../map/sketch.js";
-import { actions, button, input, note, section, select } from "../widgets.js";
+import { actions, button, input, note, section, select, smallNumber, wholeNumber } from "../widgets.js";
 
 // The fields of each kind that can be drawn here. Others come from files, and keep what they have.
 const KINDS = {
@@ -28,13 +28,12 @@ export function draw(view, id) {
 function form(view, old, taken) {
   const sketch = new Sketch(view, { closed: true }), outlet = h("div"), had = old?.properties ?? { kind: "budget" };
   if (old) view.map.frame(L.geoJSON(old).getBounds().pad(0.4));
-  const limit = (label, name) =>
-    input(label, name, { type: "number", step: "any", placeholder: "the region's", value: had[name]?.toExponential() });
+  const limit = (label, name) => smallNumber(label, name, { inputmode: "text", placeholder: "the region's", value: had[name]?.toExponential() });
   const optional = {
     collective_risk_limit: limit("Collective limit a year", "collective_risk_limit"),
     individual_risk_limit: limit("Individual limit a year", "individual_risk_limit"),
     budget_mode: select("Mode", "budget_mode", [["", "the region's"], "enforce", "monitor"], had.budget_mode),
-    people: input("People", "people", { type: "number", value: had.people }),
+    people: wholeNumber("People", "people", { value: had.people }),
   };
   const kinds = (old ? [had.kind] : Object.keys(KINDS)).map((kind) => [kind, words(kind)]);
   const address = (id) => `${view.path}/zones/${encodeURIComponent(id)}`;

@@ -1,8 +1,7 @@
 // A route or an area that is drawn on the map, and the part of a plan that it makes.
 import { h, show } from "../dom.js";
 import { Sketch } from "../map/sketch.js";
-import { select } from "../widgets.js";
-import { number } from "./plan-fields.js";
+import { number, select } from "../widgets.js";
 
 const USUAL_HEIGHT_M = 80, USUAL_MINUTES = 20, MOST_MINUTES = 7 * 24 * 60, MOST_LISTED = 30;
 const HINTS = {
@@ -52,19 +51,21 @@ export class DrawnFlight {
       return { purpose: "loiter", volumes: [{ polygon: places, max_height_m: height, start: from.toISOString(), end: until.toISOString() }] };
     }
     const aloft = places.map((place) => ({ ...place, height_m: height }));
-    const out = aloft.map((point, n) => ({ ...point, hold_s: this.sketch.points[n].hold_s || undefined }));
+    // The search for a safer route keeps only the ends, the holds and what is fixed, and must not drop the destination.
+    const isKept = (n) => this.sketch.points[n].isKept || (this.#returns.checked && n === aloft.length - 1);
+    const out = aloft.map((point, n) => ({ ...point, hold_s: this.sketch.points[n].hold_s || undefined, fixed: isKept(n) || undefined }));
     const way = [...out, ...(this.#returns.checked ? aloft.slice(0, -1).toReversed() : [])];
-    const route = [{ ...places[0], height_m: 0 }, ...way, { ...way.at(-1), height_m: 0, hold_s: undefined }];
+    const route = [{ ...places[0], height_m: 0 }, ...way, { ...way.at(-1), height_m: 0, hold_s: undefined, fixed: undefined }];
     return { route, start: start?.toISOString() };
   }
 
   /** Another route for this flight. Its climb and its descent are made again from its ends. */
   adopt(route) {
     const points = [];
-    for (const { lat, lon, hold_s = 0 } of route) {
+    for (const { lat, lon, hold_s = 0, fixed } of route) {
       const last = points.at(-1);
-      if (last?.lat === lat && last.lon === lon) last.hold_s += hold_s;
-      else points.push({ lat, lon, hold_s });
+      if (last?.lat === lat && last.lon === lon) Object.assign(last, { hold_s: last.hold_s + hold_s, isKept: last.isKept || fixed });
+      else points.push({ lat, lon, hold_s, isKept: fixed });
     }
     this.#returns.checked = false;
     this.sketch.set(points);

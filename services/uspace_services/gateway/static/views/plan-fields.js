@@ -1,7 +1,7 @@
 // The parts of the form that describe the aircraft and the operator's authorisation.
 import { h } from "../dom.js";
 import { words } from "../format.js";
-import { input, select } from "../widgets.js";
+import { input, number, select } from "../widgets.js";
 
 const OWN = "";
 const TYPES = ["multirotor", "helicopter", "fixed_wing", "vtol", "lighter_than_air"];
@@ -18,9 +18,6 @@ export const AUTHORISATION = ["sail", "containment", "residual_arc", ...Object.k
 export const REMEMBERED = [...WHO_FLIES, "height_m", "cruise_speed_ms", ...AUTHORISATION];
 
 export const given = (fields) => Object.fromEntries(Object.entries(fields).filter(([, value]) => value));
-// A field of the type `number` would drop a comma in silence, and read 0,9 as 9.
-const A_NUMBER = { inputmode: "decimal", pattern: "[0-9]*[.]?[0-9]+", title: "A number such as 12 or 0.5, with no comma" };
-export const number = (label, name, more) => input(label, name, { ...A_NUMBER, ...more });
 
 export function aircraftFields(known) {
   const described = ({ name, registered, aircraft: one }) =>
@@ -60,7 +57,7 @@ export function authorisationFields() {
       "div",
       { class: "fields terms" },
       term("SAIL", "sail", SAILS, "How much safety the operator has proven, from I to VI. Riskier flights need more."),
-      term("Containment", "containment", ["low", "medium", "high"], "How surely the aircraft stays in its area."),
+      term("Containment", "containment", ["low", "medium", "high"], "How surely the aircraft stays in its area. None counts as low."),
       term("Residual ARC", "residual_arc", ["a", "b", "c", "d"], "Air risk class: the chance of meeting crewed aircraft, from a to d."),
       Object.entries(MITIGATIONS).map(([name, [label, levels, meaning]]) => term(label, name, levels, meaning)),
     ),

@@ -2,18 +2,20 @@
 import { send } from "../api.js";
 import { h } from "../dom.js";
 import * as L from "../map/leaflet.js";
-import { input, select } from "../widgets.js";
+import { input, number, select } from "../widgets.js";
 import { DrawnFlight } from "./drawn-flight.js";
-import { aircraftFields, aircraftOf, AUTHORISATION, authorisationFields, authorisationOf, given, number, REMEMBERED, WHO_FLIES } from "./plan-fields.js";
+import { aircraftFields, aircraftOf, AUTHORISATION, authorisationFields, authorisationOf, given, REMEMBERED, WHO_FLIES } from "./plan-fields.js";
 
 const REFERENCES = [["", "as the file says"], ["agl", "ground"], ["takeoff", "take-off"], ["amsl", "sea level"], ["wgs84", "ellipsoid"]];
 const MEMORY = "plan-form";
+const NO_AUTHORISATION = Object.fromEntries(AUTHORISATION.map((name) => [name, ""]));
 
 export class PlanForm {
   #file = h("input", { type: "file", onchange: () => this.#readFile() });
   /** A safer route that was taken in place of the file's own. */
   #chosen = null;
-  #isAuthorisationRecalled = true;
+  /** The fields as they were when the authorisation was last given or used. */
+  #authorised = {};
 
   constructor(view, aircraft, onChange, onError) {
     Object.assign(this, { view, onError });
@@ -25,6 +27,7 @@ export class PlanForm {
     const dropped = (event) => {
       event.preventDefault();
       if (!event.dataTransfer.files.length) return;
+      if (event.dataTransfer.files.length > 1) return onChange(), onError(new Error("Drop one file at a time."));
       this.#file.files = event.dataTransfer.files;
       onChange();
       this.#readFile();
@@ -62,15 +65,22 @@ export class PlanForm {
       aircraftFields(aircraft),
       authorisationFields(),
     );
-    this.set(recalled());
+    const last = recalled(), isGone = last.aircraft && !aircraft.some(({ name }) => name === last.aircraft);
+    this.authorise({ ...last, ...(isGone && NO_AUTHORISATION) });
   }
 
   get fields() {
     return Object.fromEntries(new FormData(this.element));
   }
 
+  /** Sets some fields. The authorisation then belongs to the operator and the aircraft that the form shows. */
+  authorise(values) {
+    this.#set(values);
+    this.#authorised = this.fields;
+  }
+
   /** Some fields, and remember those that the next plan will want. */
-  set(values) {
+  #set(values) {
     const { elements } = this.element;
     for (const [name, value] of Object.entries(values).filter(([name]) => REMEMBERED.includes(name))) {
       elements[name].value = value;
@@ -84,14 +94,17 @@ export class PlanForm {
     }
   }
 
-  /** An authorisation is one operator's, for one aircraft. So a remembered one is not passed on to another. */
+  /** An authorisation is one operator's, for one aircraft. So it is not passed on to another. */
   #edited({ name }) {
-    const isForAnother = this.#isAuthorisationRecalled && WHO_FLIES.includes(name);
-    if (isForAnother || AUTHORISATION.includes(name)) this.#isAuthorisationRecalled = false;
-    this.set(isForAnother ? Object.fromEntries(AUTHORISATION.map((one) => [one, ""])) : {});
+    const { operator, aircraft, mass_kg } = this.#authorised, wasNamed = name === "operator" ? operator : aircraft || mass_kg;
+    if (WHO_FLIES.includes(name) && wasNamed) this.authorise(NO_AUTHORISATION);
+    else if (AUTHORISATION.includes(name)) this.authorise({});
+    else this.#set({});
   }
 
-  async plan() {
+  /** A file's own id goes into the form when the file is new. From then on the form's counts. */
+  async plan({ isNewFile = false } = {}) {
+    this.authorise({});
     const { fields } = this, hasFile = this.#file.files.length > 0, start = fields.start ? new Date(fields.start) : null;
     const { id, operator, file_height_m: height_m, height_reference, select: chosen, speed_ms, return_height_m, end, ignore } = fields;
     const forAFile = given({ height_m, height_reference, select: chosen, speed_ms, return_height_m, end: end && new Date(end).toISOString() });
@@ -103,6 +116,8 @@ export class PlanForm {
     for (const [name, part] of Object.entries({ mission: this.#file.files[0], template: JSON.stringify(template), ...forAFile })) body.append(name, part);
     for (const name of ignore.split(",")) body.append("ignore", name.trim());
     const plan = { ...await send("POST", "/v1/plans", body), ...this.#chosen };
+    if (isNewFile) this.element.elements.id.value = plan.id ?? id;
+    else plan.id = id;
     if (this.#file.files.length) this.drawn.showOnly(plan.route ?? plan.volumes.flatMap((volume) => volume.polygon ?? [volume.circle]));
     return plan;
   }
@@ -119,7 +134,7 @@ export class PlanForm {
     this.drawn.giveWayToAFile(this.#file.files.length > 0);
     try {
       if (!this.#file.files.length) return;
-      await this.plan();
+      await this.plan({ isNewFile: true });
       this.view.map.frame(L.latLngBounds(this.drawn.sketch.points).pad(0.2));
     } catch (error) {
       this.onError(error);

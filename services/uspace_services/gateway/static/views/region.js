@@ -3,7 +3,7 @@ import { items, send } from "../api.js";
 import { h, show } from "../dom.js";
 import { count } from "../format.js";
 import { link } from "../links.js";
-import { actions, button, input, list, note, select } from "../widgets.js";
+import { actions, button, input, list, note, number, select } from "../widgets.js";
 
 const EPOCHS = [["2020", "2020"], ["2025", "2025, projected"], ["2030", "2030, projected"]];
 
@@ -40,6 +40,7 @@ export function fetchForm(regionName) {
       if (bounds.length !== 4 || !bounds.every(Number.isFinite)) throw new Error("Write the box as four numbers, such as 4.6, 45.6, 5.1, 45.9.");
       return fetchMap({ bounds });
     }
+    if (!(value("radius") >= 1 && value("radius") <= 240)) throw new Error("Give from 1 to 240 kilometres around the town.");
     show(outlet, note("Looking for the town…"));
     const towns = await items("/v1/towns", { name: value("place") });
     const around = (town) => fetchMap({ place: String(town.id), place_radius_m: 1000 * Number(value("radius")) });
@@ -60,7 +61,7 @@ export function fetchForm(regionName) {
       "div",
       { class: "fields" },
       input("Town", "place", { placeholder: "Lyon", maxlength: 200 }),
-      input("Kilometres around it", "radius", { type: "number", value: 20, min: 1, max: 240, required: true }),
+      number("Kilometres around it", "radius", { value: 20, required: true }),
     ),
     input("Or a box: west, south, east, north", "bounds", { placeholder: "4.6, 45.6, 5.1, 45.9" }),
     h("div", { class: "fields" }, input("Region's name", "region", { value: regionName, ...slug }), select("Year", "epoch", EPOCHS, "2025")),

@@ -35,6 +35,7 @@ export async function saferRoutes(plan, result, useButton) {
     ],
     plan.route && [
       h("h2", null, "Safer routes"),
+      routes.length > 0 && h("small", null, "They keep the ends, the holds and a round trip's destination, and may leave out other points."),
       routes.length ? list(routes.map(row)) : note(found.message || "No other route gains anything over this one."),
     ],
   ];

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { count, percent, risk, words } from "../format.js";
 import { link } from "../links.js";
 import * as L from "../map/leaflet.js";
-import { actions, figures, note, section, spread, table } from "../widgets.js";
+import { actions, figures, meter, note, section, spread, table } from "../widgets.js";
 import { reportButton } from "./report-button.js";
 import { restatementNotice } from "./restatement.js";
 import { meters, nameOf, onRestrictedGround } from "./zones.js";
@@ -24,7 +24,8 @@ export function zone(view, id) {
     ]);
     const mayEdit = view.me.role === "authority" && id !== "region";
     const inside = ({ properties: one }) => [risk(one.level), `${(one.area_m2 / 1e4).toFixed(1)} ha`, count(one.people)];
-    const share = (one) => [one.operator, count(one.flights), percent(one.share)];
+    const allowance = view.region.policy.operator_share * standing.collective_risk_limit;
+    const share = (one) => [one.operator, count(one.flights), percent(one.share), ...(allowance ? [percent(one.collective_risk / allowance)] : [])];
     return [
       spread(h("h1", null, nameOf(standing)), mayEdit && h("a", { class: "button", href: link(["draw", id]) }, "Edit")),
       h("small", null, `${words(standing.kind)} · ${count(standing.flights)} flights · mode ${standing.budget_mode}`),
@@ -35,6 +36,7 @@ export function zone(view, id) {
           : ["Individual, no limit", risk(standing.max_individual_risk)],
       ]),
       meters(view, standing),
+      lowerLimitsOfTheRegion(standing, view.region.policy),
       onRestrictedGround(standing),
       printing,
       standing.negligible_overshoot > 0 && note(
@@ -49,11 +51,20 @@ export function zone(view, id) {
       fnCurve(curve, view.region.policy),
       operators && [
         h("h2", null, "Shares by operator"),
-        table(["Operator", "Flights", "Share"], operators.slice(0, 50).map(share), "Nobody has flown here."),
+        table(["Operator", "Flights", "Share", ...(allowance ? ["Of its limit"] : [])], operators.slice(0, 50).map(share), "Nobody has flown here."),
       ],
     ];
   });
   return [restatementNotice(view), year];
+}
+
+function lowerLimitsOfTheRegion(standing, policy) {
+  const lower = (name, value, limit = policy[`${name}_risk_limit`]) =>
+    limit < standing[`${name}_risk_limit`] && [
+      h("p", { class: "quiet" }, `The region's ${name} limit of ${risk(limit)} is lower, and holds here too.`),
+      meter("The region's", value / limit, policy.warning_share),
+    ];
+  return [lower("collective", standing.collective_risk), lower("individual", standing.limited_individual_risk)];
 }
 
 async function outline({ path, layer, map, signal }, id) {
@@ -73,8 +84,8 @@ function history(standing, weeks) {
   }
   const [times, values] = [0, 1].map((axis) => [...past, ...ahead].map((point) => point[axis]));
   const limitShows = limit < 3 * Math.max(...values);
-  const outlook = (name, isPassed, day) =>
-    `The ${name} limit ${isPassed ? "is passed already" : `${day ? `will be reached on ${day}` : "will not be reached"} at the last 28 days' pace`}. `;
+  const outlook = (name, isExceeded, day) =>
+    `The ${name} limit ${isExceeded ? "is exceeded already" : `${day ? `will be reached on ${day}` : "will not be reached"} at the last 28 days' pace`}. `;
   return [
     chart("History and forecast", calendar(times), linear([...values, limitShows ? limit : 0]), [
       { points: past },
