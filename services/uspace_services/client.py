@@ -8,7 +8,7 @@ from urllib.parse import quote
 import httpx
 
 from uspace_platform.events.views import Alert, FlightView, Outcome
-from uspace_risk.cumulative.ledger import RiskSummary
+from uspace_risk.cumulative.ledger import RiskSummary, UnfinishedRiskSummary
 from uspace_risk.decision.safer_routes import Routes
 from uspace_risk.domain.plan import Plan
 from uspace_risk.domain.result import Result
@@ -83,7 +83,8 @@ class Client:
         return Routes.model_validate(self.request("POST", "/v1/routes", json=_plain(plan)).json())
 
     def risk(self, region: str = "default") -> RiskSummary:
-        return RiskSummary.model_validate(self.request("GET", f"/v1/regions/{region}/risk").json())
+        found = self.request("GET", f"/v1/regions/{region}/risk").json()
+        return (UnfinishedRiskSummary if "collective_risk_at_most" in found else RiskSummary).model_validate(found)
 
     def alerts(self, *, active: bool | None = None, flight_id: str | None = None) -> Iterator[Alert]:
         """Newest first."""

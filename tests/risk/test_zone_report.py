@@ -17,6 +17,7 @@ WORDINGS = [
     ("It is 4.8e-06, over the limit of 1e-06.", "It is 4.8×10⁻⁶, over the limit of 10⁻⁶."),
     ("The year's limit of 0.001645 (now 0.01).", "The year's limit of 1.645×10⁻³ (now 0.01)."),
     ("The year's zone '3e-12' at 0.00123, 0.00456", "The year's zone '3e-12' at 0.00123, 0.00456"),
+    ("1.7% of the zone '50%' is 3 % full.", "1.7 % of the zone '50%' is 3 % full."),
     ("Flights ab-1e-5 and 1e-5x", "Flights ab-1e-5 and 1e-5x"),
 ]
 
@@ -61,7 +62,7 @@ def test_the_report_has_each_month_and_operator_of_the_zone():
 def test_the_region_is_not_within_its_limits_while_a_zone_or_an_operator_is_past_one(properties, policy, row):
     region = even(1000, [zone("east", *EAST_HALF, **properties)], budget_mode="monitor", **policy)
     text = text_of(approvals(region, [plan(aircraft=point_hazard(), operator="a")])[1], "region")
-    assert "A limit is passed." in text and row in text
+    assert "A limit is exceeded." in text and row in text
 
 
 def test_an_empty_year_has_a_report_and_an_unfinished_one_does_not_claim_to_be_within_its_limits():
@@ -70,3 +71,12 @@ def test_an_empty_year_has_a_report_and_an_unfinished_one_does_not_claim_to_be_w
     ledger.ceilings["region"] = 2e-3
     text = text_of(ledger, "region")
     assert "at most 2×10⁻³" in text and "within its limits" not in text
+
+
+@pytest.mark.parametrize("kind", ["individual", "collective"])
+def test_a_zone_with_a_higher_limit_than_the_regions_is_held_to_the_regions(kind):
+    east = zone("east", *EAST_HALF, **{f"{kind}_risk_limit": 1e-4})
+    region = even(1000, [east], budget_mode="monitor", **{f"{kind}_risk_limit": 1e-11})
+    text = text_of(approvals(region, [plan(aircraft=point_hazard())])[1], "east")
+    assert "A limit is exceeded." in text and f"{kind} limit east" in text
+    assert ("No place here reaches a tenth" in text) == (kind == "collective")

@@ -1,16 +1,21 @@
 """Managing zones, through a running service."""
 
+import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 from typer import Argument, Option, Typer
 
 from uspace_risk.domain.zone import ZoneKind
+from uspace_risk.errors import InputError
 from uspace_risk.formats.text import read_bytes
 from uspace_services.cli.options import Json, ServiceOptions, grouped
 from uspace_services.cli.regions import File, change
 from uspace_services.cli.terminal import err, out, plain, print_json, print_table, write_file
+from uspace_services.client import Client
+
+_ASK_EVERY_S = 1.0
 
 zone = Typer(name="zone", no_args_is_help=True, help="Zones, and how they stand.")
 
@@ -72,28 +77,23 @@ def list_zones(service: ServiceOptions, as_json: Json = False) -> None:
     if as_json:
         print_json({"standings": standings, "zones": features})
         return
-    rows: list[tuple[object, ...]] = [
-        (
-            s["zone_id"],
-            s["kind"],
-            f"{s['flights']:,}",
-            f"{s['collective_risk']:.2e} ({s['collective_risk'] / s['collective_risk_limit']:.0%})",
-            f"{s['limited_individual_risk']:.2e} ({s['limited_individual_risk'] / limit:.0%})"
-            if (limit := s["individual_risk_limit"])
-            else "no limit",
-            min(
-                filter(
-                    None,
-                    (s["forecast"]["collective_limit_reached"], s["forecast"]["individual_limit_reached"]),
-                ),
-                default="not at this pace",
-            ),
-        )
-        for s in standings
-    ]
+    rows = [_standing_row(standing) for standing in standings]
     listed = {s["zone_id"] for s in standings}
     rows += [(f["id"], f["properties"]["kind"]) for f in features if f["id"] not in listed]
     print_table(("Zone", "Kind", "Flights", "Collective risk", "Individual risk", "Full on"), rows)
+
+
+def _standing_row(standing: dict[str, Any]) -> tuple[object, ...]:
+    def used(risk: float, limit: float | None) -> str:
+        return f"{risk:.2e} ({risk / limit:.0%})" if limit else "no limit"
+
+    zone_id, kind, limit = standing["zone_id"], standing["kind"], standing["collective_risk_limit"]
+    individual = used(standing["limited_individual_risk"], standing["individual_risk_limit"])
+    if (most := standing.get("collective_risk_at_most")) is not None:
+        return zone_id, kind, "counting", f"at most {used(most, limit)}", individual, "not yet known"
+    days = (standing["forecast"][f"{name}_limit_reached"] for name in ("collective", "individual"))
+    full_on = min(filter(None, days), default="not at this pace")
+    return zone_id, kind, f"{standing['flights']:,}", used(standing["collective_risk"], limit), individual, full_on
 
 
 @zone.command("export")
@@ -109,7 +109,21 @@ def export(
     paths = {"map": "map.tif", "contours": "contours", "standings": "zones"}
     path = paths.get(what, f"zones/{quote(zone_id, safe='')}/{what}")
     with service.client() as client:
+        if what not in paths:
+            _await_its_count(client, service, zone_id)
         reply = client.request(
             "GET", f"{service.path}/risk/{path}", params={"zone": zone_id, "by": by, "format": "csv"}
         )
     write_file(file, reply.content)
+
+
+def _await_its_count(client: Client, service: ServiceOptions, zone_id: str) -> None:
+    """A history, an FN curve and the operators' shares have no column to say that they are unfinished."""
+    standing, is_told = f"{service.path}/risk/zones/{quote(zone_id, safe='')}", False
+    while client.request("GET", standing).json().get("collective_risk_at_most") is not None:
+        if error := (client.request("GET", service.path).json()["restatement"] or {}).get("error"):
+            raise InputError(f"The zone's year is unfinished, and counting it again is stuck: {error}")
+        if not is_told:
+            err.print("The zone's year is being counted again. Waiting for that to end.")
+            is_told = True
+        time.sleep(_ASK_EVERY_S)

@@ -1,6 +1,7 @@
 """Alerts on a region's budgets: raised once at a threshold, and cleared well below it."""
 
 import contextlib
+import math
 from typing import Any
 
 from sqlalchemy import Connection, select
@@ -10,6 +11,7 @@ from uspace_platform.observability.metrics import BUDGET_USE
 from uspace_platform.store.alerts import clear_alert, raise_alert
 from uspace_platform.store.keys import AUTHORITY
 from uspace_platform.store.operators import sole_ussp_of
+from uspace_risk.arrays import Ints
 from uspace_risk.cumulative.budget import Budget
 from uspace_risk.cumulative.contours import areas_of, contour, people_in
 from uspace_risk.cumulative.grid import Peak
@@ -23,7 +25,8 @@ CLEARS_BELOW = 0.95  # of the threshold
 _FEW_ZONES = 8
 _GAUGES_AT_ONCE = 50
 _HOURS = "hours_above_rate_limit"
-_TYPES = ("individual_risk", "collective_risk", _HOURS, "contour_reaches_people")
+_SHARE = "operator_share"
+_TYPES = ("individual_risk", "collective_risk", _SHARE, _HOURS, "contour_reaches_people")
 
 
 class BudgetAlerts:
@@ -48,6 +51,7 @@ class BudgetAlerts:
             due = alerted | ledger.zones_that_may_reach(ledger.region.policy.warning_share, list(due))
         for zone in due:
             self._review_zone(batch, ledger.budgets[zone])
+        self._review_shares(batch)
         limit = ledger.region.policy.hours_above_limit_alert
         for operator in batch.operators:
             tally = ledger.by_operator.get((REGION_ZONE, operator))
@@ -96,7 +100,7 @@ class BudgetAlerts:
     def _measure(self, ledger: Ledger, budget: Budget) -> tuple[Peak, float]:
         """The highest individual risk, and the collective risk. The gauges are set to them."""
         zone, peak = budget.zone_id, ledger.peak_in(budget)
-        collective = fatalities(ledger.totals[zone])
+        collective = _surely_in(ledger, zone, ledger.totals[zone])
         BUDGET_USE.labels(self._region, zone, "individual_risk").set(peak.risk / budget.individual_limit)
         BUDGET_USE.labels(self._region, zone, "collective_risk").set(collective / budget.collective_limit)
         return peak, collective
@@ -117,10 +121,34 @@ class BudgetAlerts:
                 about["message"] = f"{subject} is {value:.3g}, {percent(value, limit)} of the limit of {limit:.4g}."
                 if name == "individual_risk":
                     about |= dict(ledger.region.grid.locate(peak.x, peak.y))
-            # A flight that jumps past both thresholds raises only the graver alert.
-            if value < limit or (name, "warning", zone, None) in self._open:
-                self._track(batch, name, "warning", value, warning_share * limit, limit, **about)
-            self._track(batch, name, "critical", value, limit, limit, **about)
+            self._track_both(batch, name, value, limit, **about)
+
+    def _review_shares(self, batch: LedgerBatch) -> None:
+        """These go to the authority alone, since an operator's flights may have come through several USSPs."""
+        ledger, policy, zones = batch.ledger, batch.ledger.region.policy, batch.touched & batch.ledger.budgets.keys()
+        due = {(str(zone), str(operator)) for kind, _, zone, operator in self._open if kind == _SHARE and zone in zones}
+        if policy.operator_share:
+            everyone = (operator for _, operator in ledger.by_operator)
+            for operator in set(everyone) if batch.people_moved else batch.operators:
+                near = ledger.zones_where_it_has(policy.warning_share * policy.operator_share, operator, zones)
+                due.update((zone, operator) for zone in near)
+        for zone, operator in sorted(due):
+            budget, tally = ledger.budgets[zone], ledger.by_operator.get((zone, operator))
+            value = 0.0 if tally is None or not policy.operator_share else _surely_in(ledger, zone, tally)
+            limit = (policy.operator_share or 1.0) * budget.collective_limit
+            message = (
+                f"Operator '{operator}' has {value:.3g} of the year's collective risk in {budget.label}, "
+                f"{percent(value, limit)} of its share of {limit:.4g}."
+            )
+            about = {"zone_id": zone, "operator": operator, "ussp": AUTHORITY, "message": message}
+            self._track_both(batch, _SHARE, value, limit, **about)
+
+    def _track_both(self, batch: LedgerBatch, kind: str, value: float, limit: float, **about: Any) -> None:
+        """A flight that jumps past both thresholds raises only the graver alert."""
+        if value < limit or (kind, "warning", about["zone_id"], about.get("operator")) in self._open:
+            warned_at = batch.ledger.region.policy.warning_share * limit
+            self._track(batch, kind, "warning", value, warned_at, limit, **about)
+        self._track(batch, kind, "critical", value, limit, limit, **about)
 
     def _forget_zone(self, batch: LedgerBatch, zone: str) -> None:
         for key in [key for key in self._open if key[2] == zone]:
@@ -150,6 +178,11 @@ class BudgetAlerts:
             }
             self._open[key] = raise_alert(batch.transaction, **fields, **about).id
         elif key in self._open and value < CLEARS_BELOW * threshold:
-            if kind == "collective_risk" and key[2] in batch.ledger.ceilings:
+            if kind in ("collective_risk", _SHARE) and key[2] in batch.ledger.ceilings:
                 return  # the value is not yet the whole of it
             clear_alert(batch.transaction, self._open.pop(key))
+
+
+def _surely_in(ledger: Ledger, zone: str, tally: Ints) -> float:
+    """Until a redrawn zone is counted again, its tallies are still those of its old outline."""
+    return min(fatalities(tally), ledger.ceilings.get(zone, math.inf))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -45,6 +46,13 @@ class RiskSummary(Record):
     """Expected fatalities in the year."""
     max_individual_risk: float
     """Per year, restricted zones included."""
+
+
+class UnfinishedRiskSummary(RiskSummary):
+    """While the year is counted again, and its `collective_risk` is not yet the whole of it."""
+
+    collective_risk_at_most: float
+    """Decisions use this."""
 
 
 @dataclass(frozen=True)
@@ -254,6 +262,12 @@ class Ledger:
         by_place = self._index.watching_that_may_reach(share_of_limit, self.grid) | {REGION_ZONE}
         return {zone for zone, is_used in zip(among, used.tolist(), strict=True) if is_used or zone in by_place}
 
+    def zones_where_it_has(self, share_of_limit: float, operator: str, among: Iterable[str]) -> list[str]:
+        """Those of the budgets in which an operator has used that share of the collective limit."""
+        zones = [zone for zone in among if (zone, operator) in self.by_operator]
+        used = fatalities_of(self.by_operator[zone, operator] for zone in zones)
+        return list(compress(zones, used >= share_of_limit * self._index.collective_limits(zones)))
+
     def emptied(self) -> "Ledger":
         """The same limits and zones, with no flights."""
         other = copy.copy(self)
@@ -267,7 +281,11 @@ class Ledger:
     def summary(self) -> RiskSummary:
         total = self.totals[REGION_ZONE]
         highest = self.peak_in(self.budgets[REGION_ZONE], restricted_too=True).risk
-        return RiskSummary(flights=int(total[FLIGHTS]), collective_risk=fatalities(total), max_individual_risk=highest)
+        summary = RiskSummary(
+            flights=int(total[FLIGHTS]), collective_risk=fatalities(total), max_individual_risk=highest
+        )
+        most = self.ceilings.get(REGION_ZONE)
+        return summary if most is None else UnfinishedRiskSummary(**dict(summary), collective_risk_at_most=most)
 
     def individual_risk_at(self, lat: float, lon: float) -> float:
         x, y, _ = place(self.region.grid, np.array([lon], float), np.array([lat], float), "point")

@@ -54,11 +54,13 @@ class ZoneYear:
     window: Window
     individual_risk: Floats
     full_budgets: list[FullBudget]
-    """Beside the zone's own two limits: its operators' shares and, for the region, every other zone's budgets."""
+    """Beside the zone's own limits: the region's lower ones, operators' shares and, for the region, every zone's."""
+    unfinished: dict[str, float]
+    """The zones in the report that are being counted again, each with the most that its collective risk can be."""
 
     @classmethod
     def of(cls, ledger: Ledger, zone_id: str, now: datetime) -> "ZoneYear":
-        limit = ledger.budgets[zone_id].individual_limit
+        limit = min(ledger.budgets[zone].individual_limit for zone in (zone_id, REGION_ZONE))
         view = square_around(
             _traffic(ledger, limit) if zone_id == REGION_ZONE else ledger.region.shapes[zone_id].bounds
         )
@@ -77,11 +79,23 @@ class ZoneYear:
             window := Window.around(view, cell_m),
             ledger.grid.render(window, highest=True),
             list(_full_budgets(ledger, zone_id)),
+            {
+                zone: ledger.collective_risk_at_most(zone)
+                for zone in (ledger.budgets if zone_id == REGION_ZONE else [zone_id])
+                if zone in ledger.ceilings
+            },
         )
 
 
 def _full_budgets(ledger: Ledger, zone_id: str) -> Iterator[FullBudget]:
     zones = ledger.budgets if zone_id == REGION_ZONE else {zone_id: ledger.budgets[zone_id]}
+    own, whole = ledger.budgets[zone_id], ledger.budgets[REGION_ZONE]
+    for what, risk, limit, own_limit in (
+        ("collective", fatalities(ledger.totals[zone_id]), whole.collective_limit, own.collective_limit),
+        ("individual", ledger.peak_in(own).risk, whole.individual_limit, own.individual_limit),
+    ):
+        if limit < own_limit and risk >= limit:
+            yield FullBudget(zone_id, f"The region's {what} limit", risk, limit)
     for zone in sorted(ledger.zones_that_may_reach(1.0, [zone for zone in zones if zone != zone_id])):
         budget = zones[zone]
         if (risk := ledger.collective_risk_at_most(zone)) >= budget.collective_limit:

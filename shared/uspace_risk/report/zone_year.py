@@ -49,7 +49,7 @@ def _map_figure(year: ZoneYear) -> Figure:
     left, bottom, right, top = year.window.bounds
     shown = np.where(year.individual_risk >= FAINTEST * limit, year.individual_risk, np.nan)
     scale = LogNorm(FAINTEST * limit, _STRONGEST * limit)
-    image = axes.imshow(shown, "plasma_r", scale, origin="lower", extent=(left, right, bottom, top), alpha=0.85)
+    image = axes.imshow(shown, "plasma", scale, origin="lower", extent=(left, right, bottom, top), alpha=0.85)
     key = figure.colorbar(image, ax=axes, shrink=0.75)
     key.set_label("individual risk a year (the line is the limit)", fontsize=8)
     key.ax.axhline(limit, color=INK)

@@ -94,7 +94,7 @@ async def read_report(gateway: Parts, caller: Anyone, id: Id, ussp: Whose = None
 async def read_zone_report(gateway: Parts, caller: Overseer, name: RegionName, id: Id) -> Response:
     """A zone's year as one self-contained page. The zone `region` is the whole region."""
     now, c = gateway.runtime.clock(), alerts.c
-    of_the_zone = c.zone_id.is_not(None) & c.flight_id.is_(None) if id == REGION_ZONE else c.zone_id == id
+    of_the_zone = c.flight_id.is_(None) if id == REGION_ZONE else c.zone_id == id
     of_the_year = select(alerts).where(
         c.region == name, of_the_zone, c.cleared_at.is_(None) | (c.raised_at > now - YEAR)
     )

@@ -79,10 +79,13 @@ def _table(model: type[Row], rows: list[Row], form: str) -> Response:
     return Response(to_csv(model, rows), media_type="text/csv") if form == "csv" else json_response(Page(items=rows))
 
 
-@router.get("/regions/{name}/risk")
-async def read_summary(gateway: Parts, _: Anyone, name: RegionName) -> RiskSummary:
-    """The last 365 days, and the approved flights to come."""
-    return await read_ledger(gateway, name, Ledger.summary, remember_as="summary")
+@router.get("/regions/{name}/risk", response_model=RiskSummary)
+async def read_summary(gateway: Parts, _: Anyone, name: RegionName) -> Response:
+    """The last 365 days, and the approved flights to come.
+
+    While the year is counted again, `collective_risk` is unfinished, and the reply also has `collective_risk_at_most`.
+    """
+    return json_response(await read_ledger(gateway, name, Ledger.summary, remember_as="summary"))
 
 
 @router.get("/regions/{name}/risk/point")
@@ -151,7 +154,7 @@ async def read_history(
     by: Literal["day", "week"] = "day",
     form: Table = "json",
 ) -> Response:
-    """What each UTC day or week adds to the year."""
+    """What each UTC day or week adds to the year. It is unfinished while the zone has a `collective_risk_at_most`."""
     return _table(HistoryRow, await read_ledger(gateway, name, lambda ledger: history(ledger, id, by), id), form)
 
 
