@@ -13,18 +13,23 @@ from uspace_risk.decision.admission import admit
 from uspace_risk.decision.assessment import assess_flight
 from uspace_risk.hazard.flight import model_flight
 
+ROUNDS = 10
 PHYSICAL = QUAD | {"failure_modes": {name: mode for name, mode in MODES.items() if name != "gaussian"}}
 
 
-def booking_cost(region, plans):
-    """CPU seconds for each flight, once the map's tiles are in memory."""
+def booking_rounds(region, plans):
+    """CPU seconds for each flight in round after round, once the map's tiles are in memory."""
     ledger, plans = Ledger(region), [Plan.parse(one) for one in plans]
 
     def book(plan):
         ledger.add(ledger.entry_for(model_flight(plan, region).booking))
 
     cpu_each(book, plans[: len(plans) // 2])
-    return np.median([cpu_each(book, plans[len(plans) // 2 + n :: 5]) for n in range(5)])
+    return (cpu_each(book, plans[len(plans) // 2 + n :: ROUNDS]) for n in range(ROUNDS))
+
+
+def booking_cost(region, plans):
+    return np.median(list(booking_rounds(region, plans)))
 
 
 def peak_bytes(plan, region):
@@ -56,19 +61,26 @@ def figures():
         mean, error = reference.expected_fatalities(plan, census, 20_000)
         return plan, round(20_000 * (100 * error / mean) ** 2)
 
+    def simulate(plan_and_draws):
+        plan, draws = plan_and_draws
+        reference.expected_fatalities(plan, census, draws, seed=1)
+
     for name, plans in (("one way", one_way), ("out and back", out_and_back)):
-        ours = booking_cost(region, plans(1500))
-        theirs = cpu_each(
-            lambda pair: reference.expected_fatalities(pair[0], census, pair[1], seed=1),
-            map(draws_for_one_percent, plans(60)),
+        draws = [draws_for_one_percent(plan) for plan in plans(60)]
+        # In turns, so that all three meet the same machine.
+        rounds = zip(
+            booking_rounds(region, plans(2000)),
+            (cpu_each(simulate, draws[n::ROUNDS]) for n in range(ROUNDS)),
+            booking_rounds(region, (plan | {"aircraft": PHYSICAL} for plan in plans(1000))),
+            strict=True,
         )
+        ours, theirs, four = np.mean(list(rounds), axis=0)
         yield Figure(
             f"CPU for a level flight of 6 km, {name}, booked, against the reference at 1 % standard error",
             f"{theirs / ours:.0f}× faster: {ms(ours)} against {ms(theirs)}",
             "at least 50×, about 3 ms",
             theirs / ours >= 50,
         )
-        four = booking_cost(region, (plan | {"aircraft": PHYSICAL} for plan in plans(800)))
         yield Figure(
             "The same with all four physical modes",
             f"{four / ours:.1f}× that: {ms(four)}",

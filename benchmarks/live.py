@@ -114,25 +114,21 @@ async def load(api, count):
     return Run(taken, cpu_seconds(api.server) - cpu_before, delays, waits, np.array(samples))
 
 
-def run_of(source, count, workers):
+def run_of(source):
     # One key stands for all the USSPs, so it has the allowance of several.
-    with serving(source, states_per_s=2 * count, monitor_processes=workers) as api:
-        return uvloop.run(load(api, count))
+    with serving(source, states_per_s=2 * AIRCRAFT) as api:
+        return uvloop.run(load(api, AIRCRAFT))
 
 
 def figures():
-    for version, source, count, workers in (
-        ("this version", ROOT, 2000, 1),
-        ("0.1.0", first_release(), 2000, 1),
-        ("this version with two monitor workers", ROOT, AIRCRAFT, 2),
-    ):
-        run, has_targets = run_of(source, count, workers), source == ROOT
+    for version, source in (("this version", ROOT), ("0.1.0", first_release())):
+        run, has_targets = run_of(source), source == ROOT
         _, (lag, memory), (last_lag, last_memory) = (part.mean(axis=0) for part in np.array_split(run.samples, 3))
-        keeps_up = run.taken == count * SECONDS and last_lag < lag + 48 and last_memory < 1.05 * memory
+        keeps_up = run.taken == AIRCRAFT * SECONDS and last_lag < lag + 48 and last_memory < 1.05 * memory
         yield Figure(
-            f"{count:,} aircraft at 1 Hz for {SECONDS} s, with {PLANS_PER_S} plans a second, on {version}: "
+            f"{AIRCRAFT:,} aircraft at 1 Hz for {SECONDS} s, with {PLANS_PER_S} plans a second, on {version}: "
             "last third against the middle",
-            f"{run.taken:,.0f} of {count * SECONDS:,} states taken, on {run.cpu_s / SECONDS:.2f} cores; "
+            f"{run.taken:,.0f} of {AIRCRAFT * SECONDS:,} states taken, on {run.cpu_s / SECONDS:.2f} cores; "
             f"lag {last_lag:.0f} against {lag:.0f} messages; memory {last_memory / memory:.2f}× "
             f"({last_memory:.0f} MB); decisions p99 {ms(np.percentile(run.decisions_s, 99))}",
             *(("no growing lag, flat memory", keeps_up) if has_targets else ()),

@@ -36,6 +36,7 @@ WORKERS: dict[str, Callable[[Runtime], Worker]] = {
 }
 SERVICES = ("gateway", *WORKERS)
 _DRAIN_S = 25.0
+_LOG_EVERY_S = 1.0
 
 
 @dataclass
@@ -120,6 +121,10 @@ class Process:
         listening = asyncio.Event()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(runtime.relay())
+            if runtime.database.is_sqlite:
+                tasks.create_task(
+                    runtime.every(_LOG_EVERY_S, lambda: asyncio.to_thread(runtime.database.empty_the_log))
+                )
             for name in self.services:
                 if name in WORKERS:
                     tasks.create_task(WORKERS[name](runtime).run())

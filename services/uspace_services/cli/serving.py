@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import signal
 import sys
@@ -111,6 +110,7 @@ def run_process(
     first_options: Sequence[str] = (),
     weather_url: str | None = None,
 ) -> None:
+    from uspace_platform.runtime.garbage import keep_collections_short
     from uspace_platform.runtime.health_server import listen
     from uspace_platform.runtime.wiring import Runtime, StoppingError, run_loop
     from uspace_services.process import Process
@@ -133,7 +133,7 @@ def run_process(
             asyncio.get_running_loop().add_signal_handler(number, process.stop)
         with contextlib.suppress(StoppingError):
             async with process.running():
-                gc.freeze()  # or else each full collection walks every module, and stalls a decision
+                keep_collections_short()
                 if when_ready:
                     await when_ready(process)
                 await asyncio.wait([process.ended])

@@ -12,7 +12,7 @@ from sqlalchemy import Table, bindparam, select
 from uspace_platform.database.bulk import write_rows
 from uspace_platform.database.engine import insert_all
 from uspace_platform.database.tables import blobs, bookings, flights
-from uspace_platform.events.types import FlightChanged, Request, RequestCompleted, new_id
+from uspace_platform.events.types import FlightChanged, Request, RequestCompleted, new_id_in_order
 from uspace_platform.events.views import FlightView, Outcome
 from uspace_platform.store import requests
 from uspace_platform.store.flights import flight_by_key, view_of
@@ -81,7 +81,7 @@ class LedgerBatch:
 
     def record_booking(self, flight: str, entry: LedgerEntry, footprint: bytes, zones: Sequence[Zone]) -> str:
         """For an entry that is on the ledger in memory. Returns the booking's key."""
-        key, under = new_id(), self.people_zones.save(zones)
+        key, under = new_id_in_order(), self.people_zones.save(zones)
         self.insert(bookings, booking_row(key, self.stored.name, flight, self._next(entry), entry, under))
         self.insert(blobs, {"key": key, "data": footprint})
         self.earliest_end = min(entry.booking.end, self.earliest_end or entry.booking.end)

@@ -76,7 +76,7 @@ class LedgerService:
             # Every region's writer sees every message, and takes its own.
             events = [await runtime.event_in(message) for message in messages if message.key == region]
             if events := [event for event in events if not isinstance(event, RegionEdit)]:
-                await asyncio.to_thread(writer.handle, events)
+                await runtime.standing_aside(lambda: writer.handle(events))
 
         async def edit(messages: list[Message]) -> None:
             for message in messages:

@@ -41,6 +41,7 @@ def running_valkey(directory: Path) -> Iterator[str]:
         "logfile": log.resolve(),
         "appendonly": "yes",
         "save": "",
+        "rdbcompression": "no",  # footprints are packed already, and a rewrite of the file would take a core for long
         "shutdown-on-sigterm": "force",
     }
     arguments = [part for name, value in options.items() for part in (f"--{name}", str(value))]

@@ -100,6 +100,12 @@ class Database:
         with self.reading() as connection:
             return set(connection.exec_driver_sql(_OPEN_WRITES))
 
+    def empty_the_log(self) -> None:
+        """Copy SQLite's write-ahead log into its file, beside the writers. Otherwise a commit would stop to do so."""
+        if self.is_sqlite:
+            with self.reading() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
+
     def give_back_space(self) -> None:
         """Shrink SQLite's file in short steps, if over a tenth of it is free. PostgreSQL has a vacuum of its own."""
         while self.is_sqlite:
@@ -150,7 +156,11 @@ _MIGRATING = threading.Lock()  # Alembic keeps its context in module globals
 
 def inserting(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An insert that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+    return _inserting(table, connection.dialect.name)
+
+
+def _inserting(table: Table, dialect: str) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
 def insert_all(connection: Connection, table: Table, rows: Rows) -> None:
@@ -169,15 +179,19 @@ def _insert(table: Table) -> Insert:
 
 @cache
 def _insert_if_new(table: Table, dialect: str) -> Insert:
-    return (sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)).on_conflict_do_nothing()
+    return _inserting(table, dialect).on_conflict_do_nothing()
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
-        statement = inserting(connection, table)
-        keys = [column.name for column in table.primary_key]
-        changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
-        connection.execute(statement.on_conflict_do_update(index_elements=keys, set_=changes), rows)
+        write_rows(connection, _upsert(table, connection.dialect.name, tuple(rows[0])), rows)
+
+
+@cache
+def _upsert(table: Table, dialect: str, columns: tuple[str, ...]) -> Insert:
+    statement, keys = _inserting(table, dialect), [column.name for column in table.primary_key]
+    changes = {name: statement.excluded[name] for name in columns if name not in keys}
+    return statement.on_conflict_do_update(index_elements=keys, set_=changes)
 
 
 @contextmanager
@@ -207,6 +221,6 @@ def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:
         "journal_mode=WAL",
         "synchronous=FULL",
         "journal_size_limit=67108864",
-        "wal_autocheckpoint=4000",
+        "wal_autocheckpoint=16000",
     ):
         connection.execute(f"PRAGMA {pragma}")

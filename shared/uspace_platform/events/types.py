@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import time
 import zlib
 from datetime import datetime
 from enum import StrEnum
@@ -55,6 +56,11 @@ def shard_of(flight: str) -> str:
 
 def new_id() -> str:
     return secrets.token_hex(16)
+
+
+def new_id_in_order() -> str:
+    """For a table's key. Rows that come together then share a page of its index, however large the table has grown."""
+    return f"{time.time_ns() // 1_000_000:012x}{secrets.token_hex(10)}"
 
 
 EVENT_TYPES: dict[str, type["Event"]] = {}

@@ -7,6 +7,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
@@ -31,6 +32,7 @@ T = TypeVar("T")
 
 _ORPHANED_AFTER_S = 5.0
 _BATCH = 500
+_STAND_ASIDE_S = 0.02
 
 
 def real_time() -> datetime:
@@ -95,6 +97,7 @@ class Runtime(Storage):
         self.listeners: list[Callable[[list[Event]], None]] = []
         """Called in the event loop with what this process has committed, ahead of the bus."""
         self._loop = asyncio.get_running_loop()
+        self._threads = ThreadPoolExecutor()
         self._unsent: deque[Message] = deque()
         self._sent: list[str] = []
         self._wake = asyncio.Event()
@@ -117,11 +120,22 @@ class Runtime(Storage):
         return await asyncio.to_thread(run)
 
     async def write(self, source: str, change: Callable[[Transaction], T]) -> T:
-        def run() -> T:
-            with self.transaction(source) as transaction:
-                return change(transaction)
+        return await asyncio.to_thread(self.write_now, source, change)
 
-        return await asyncio.to_thread(run)
+    def write_now(self, source: str, change: Callable[[Transaction], T]) -> T:
+        with self.transaction(source) as transaction:
+            return change(transaction)
+
+    async def standing_aside(self, work: Callable[[], T]) -> T:
+        """In a thread, for the short transactions that every plan waits for. A caller has one at a time.
+
+        Where one process is every service, the event loop pauses for a moment meanwhile. Otherwise the two would hand
+        Python's lock to and fro at each of the thread's calls, which costs more than the pause.
+        """
+        running = self._threads.submit(work)
+        if self.sole_process and self.database.is_sqlite and wait([running], _STAND_ASIDE_S).done:
+            return running.result()
+        return await asyncio.wrap_future(running)
 
     async def rest(self, seconds: float) -> bool:
         """Sleep. Returns False, at once, if the process is stopping."""
@@ -215,6 +229,7 @@ class Runtime(Storage):
             with contextlib.suppress(UnavailableError, TimeoutError):
                 await asyncio.wait_for(self.flush(), 5)
         await self.bus.close()
+        await asyncio.to_thread(self._threads.shutdown)
         self.close()
 
     def _sweep(self) -> list[Message]:

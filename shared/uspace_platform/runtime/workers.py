@@ -1,7 +1,6 @@
 """Processes for a service's heavy work. Threads would spend their time handing Python's lock to one another."""
 
 import asyncio
-import gc
 import os
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, cast
@@ -11,6 +10,7 @@ from prometheus_client import Counter
 from uspace_platform.bus.base import Message
 from uspace_platform.observability import logs
 from uspace_platform.observability.metrics import ALERTS, TILE_READS
+from uspace_platform.runtime.garbage import keep_collections_short
 from uspace_platform.runtime.wiring import Runtime, Storage
 from uspace_platform.runtime.worker_process import WorkerDiedError, WorkerProcess
 from uspace_platform.settings import Settings
@@ -71,7 +71,7 @@ def _begin(settings: Settings, make: Callable[[Storage], object], niceness: int)
     os.nice(niceness)
     _OWN.append(make(_WorkerStorage(settings)))
     warm_up()
-    gc.freeze()
+    keep_collections_short()
 
 
 def _work(method: Callable[..., T], *arguments: object) -> tuple[T, list[Message], list[Counts]]:

@@ -80,7 +80,7 @@ class StoredLedger:
     def write_checkpoint(self, connection: Connection) -> None:
         """Only the region's writer may, inside its fenced transaction."""
         ledger, name = self.ledger, self.name
-        packer = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        packer, keys = zstandard.ZstdCompressor(level=1, write_checksum=True), sorted(ledger.grid.changed)
         # An emptied patch or day keeps its row, so that readers learn of it.
         patches = [
             {
@@ -89,7 +89,7 @@ class StoredLedger:
                 "sequence": self.sequence,
                 "cells": _pack(ledger.grid.patch(key), packer),
             }
-            for key in ledger.grid.changed
+            for key in keys
         ]
         upsert(connection, ledger_patches, patches)
         days = [

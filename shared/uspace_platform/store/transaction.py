@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam
 from uspace_platform.bus.base import Message
 from uspace_platform.database import tables
 from uspace_platform.database.engine import insert_all
-from uspace_platform.events.types import Event, new_id
+from uspace_platform.events.types import Event, new_id_in_order
 from uspace_platform.store import audit
 
 _TAKE_NUMBERS = (
@@ -39,7 +39,9 @@ class Transaction:
 
     def finish(self, resend_after_s: float) -> list[Message]:
         """Write the outbox and the logs. Each message's position is its row in the outbox."""
-        messages = [Message(e.destination, e.key, e.encode(self.source, self.now), new_id()) for e in self.events]
+        messages = [
+            Message(e.destination, e.key, e.encode(self.source, self.now), new_id_in_order()) for e in self.events
+        ]
         due = time.time() + resend_after_s
         if messages:
             rows = [

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from uspace_platform.database.engine import insert_all, insert_new
 from uspace_platform.database.tables import decisions, flights, requests
-from uspace_platform.events.types import FlightSubmitted, Purpose, Request, new_id
+from uspace_platform.events.types import FlightSubmitted, Purpose, Request, new_id, new_id_in_order
 from uspace_platform.events.views import Outcome
 from uspace_platform.observability.metrics import STAGE_SECONDS
 from uspace_platform.runtime.wiring import Runtime
@@ -142,7 +142,7 @@ class Intake:
 
     def origin(self, caller: Caller, region: str) -> dict[str, Any]:
         """The fields that every request has."""
-        return {"request": new_id(), "region": region, "ussp": caller.ussp, "actor": caller.actor}
+        return {"request": new_id_in_order(), "region": region, "ussp": caller.ussp, "actor": caller.actor}
 
     async def request(self, event: Request) -> AcceptedRequest:
         with self._dispatcher.room_for(event.ussp):
@@ -194,8 +194,8 @@ class Intake:
             del self._arrivals[: len(arrivals)]
             try:
                 with STAGE_SECONDS.labels("store").time():
-                    holders, taken = await self._runtime.write(
-                        "gateway", lambda transaction: _insert(transaction, arrivals)
+                    holders, taken = await self._runtime.standing_aside(
+                        lambda: self._runtime.write_now("gateway", lambda transaction: _insert(transaction, arrivals))
                     )
             except Exception as error:
                 for arrival in arrivals:
