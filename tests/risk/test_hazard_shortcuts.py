@@ -28,7 +28,7 @@ from uspace_risk.hazard.kernel.quadrature import normal, positive_normal
 from uspace_risk.hazard.kernel.sized_cache import SizedCache
 from uspace_risk.hazard.kernel.summed_tables import along_track_sums, area_sums, least_and_most, thinned
 from uspace_risk.hazard.kernel.sweep import fatalities_per_failure, swept_footprint
-from uspace_risk.hazard.legs import leg_hazard, state_on
+from uspace_risk.hazard.legs import leg_hazards, state_on
 from uspace_risk.hazard.rate_profile import sampled_legs
 
 NODES = np.random.default_rng(0).uniform([[-20], [0], [0]], [[70], [40], [1]], (3, 500))
@@ -165,7 +165,7 @@ def test_a_columns_rates_are_those_of_each_height_by_itself(heights):
     (leg,) = placed.path.legs
     for mode in placed.modes:
         found, (state, angle) = (
-            leg_hazard(Stretch(leg, leg), mode, placed.wind, placed.ground, False),
+            next(leg_hazards(Stretch(leg, leg), [mode], placed.wind, placed.ground, False)),
             state_on(leg, mode, placed.wind, False),
         )
         assert (found.shares[0], found.shares[-1]) == (0, 1)

@@ -56,10 +56,10 @@ class RiskGrid:
 
     def add(self, footprint: Footprint, times: int = 1) -> None:
         """A negative `times` removes."""
-        rows = self._rows_of(footprint.keys)
+        rows = self._rows_of(keys := footprint.keys.tolist())
         if not _add(self._cells, self._tops, rows, footprint.codes, times):
             raise CapacityError(_TOO_LARGE)
-        self.changed.update(footprint.keys.tolist())
+        self.changed.update(keys)
 
     def patch(self, key: int) -> Ints:
         cells: Ints = self._cells[self._rows[key]]
@@ -107,7 +107,7 @@ class RiskGrid:
         Cells past the limit to which it adds no more than `negligible` are left out. The most that it adds to
         any of those is returned too.
         """
-        rows = self._rows_of(footprint.keys)
+        rows = self._rows_of(footprint.keys.tolist())
         is_diffuse = len(rows) and split_key(footprint.keys[-1])[0] > 0
         self._own[rows] = np.arange(1, len(rows) + 1)
         try:
@@ -139,9 +139,11 @@ class RiskGrid:
         risk: Floats = 0.0 - np.expm1(-hits)
         return risk
 
-    def _rows_of(self, keys: Ints) -> Ints:
-        rows = self._rows
-        return np.array([rows[key] if key in rows else self._row(key) for key in keys.tolist()], np.int64)
+    def _rows_of(self, keys: list[int]) -> Ints:
+        try:
+            return np.fromiter(map(self._rows.__getitem__, keys), np.int64, len(keys))
+        except KeyError:
+            return np.fromiter(map(self._row, keys), np.int64, len(keys))
 
     def _row(self, key: int) -> int:
         if key not in self._rows:

@@ -23,6 +23,8 @@ def fatalities_of(tallies: Iterable[Ints]) -> Floats:
 
 
 def empty_among(tallies: Sequence[Ints]) -> list[int]:
+    if len(tallies) == 1:
+        return [] if np.count_nonzero(tallies[0]) else [0]
     found: list[int] = np.flatnonzero(~stacked(tallies).any(axis=1)).tolist()
     return found
 

@@ -17,7 +17,7 @@ from uspace_risk.domain.plan import FEW_VOLUMES, Plan, Volume, Waypoint
 from uspace_risk.errors import InputError, OffMapError
 from uspace_risk.geo.blocks import Block, BlockGroup, grouped, shared_seconds
 from uspace_risk.geo.grid import REACH_M, WGS84, Grid
-from uspace_risk.geo.size import require_within_limits
+from uspace_risk.geo.size import Size, leg_sizes, require_within_limits
 
 _LONGEST_LEG_M = 6_500.0  # a geodesic of this length is straight on the plane to a few decimetres
 _HOVER_MS = 0.05
@@ -176,12 +176,12 @@ class FlightPath:
 
 def lay_out(plan: Plan, grid: Grid, now: datetime) -> FlightPath:
     """The plan's geometry and timing. Its heights must already be above the ground."""
-    require_within_limits(plan)
+    require_within_limits(plan, sizes := leg_sizes(plan))
     speed = plan.aircraft.usual_speed_ms
     if plan.volumes:
         start = min(volume.start for volume in plan.volumes)
         return FlightPath(start, speed, blocks=_blocks(plan.volumes, grid, start))
-    legs = _legs(plan, grid)
+    legs = _legs(plan, sizes, grid)
     speeds = [*(point.speed_ms or speed for point in plan.route[:-1]), *(leg.circle_ms for leg in legs)]
     if plan.aircraft.type == "fixed_wing":  # it cannot be counted on to fly slower, and must not get buffers for that
         speeds.append(plan.aircraft.cruise_speed_ms or _SLOW_CRUISE * speed)
@@ -243,20 +243,18 @@ def _north_at(x: Floats, y: Floats, lat: Floats) -> tuple[Floats, bool]:
     return north, is_within_reach
 
 
-def _legs(plan: Plan, grid: Grid) -> tuple[Leg, ...]:
+def _legs(plan: Plan, sizes: list[Size], grid: Grid) -> tuple[Leg, ...]:
     route, aircraft = plan.route, plan.aircraft
     for index, point in enumerate(route):
         if point.height_m < 0:
             raise InputError.about(f"route[{index}].height_m", "lies under the ground; raise it")
     # Each stop is (lon, lat, height), then the seconds, metres and own speed since the last stop.
     stops = [(route[0].lon, route[0].lat, route[0].height_m, 0.0, 0.0, 0.0)]
-    for a, b in pairwise(route):
+    for (a, b), (length, _, seconds) in zip(pairwise(route), sizes, strict=True):
         stops.append((a.lon, a.lat, a.height_m, a.hold_s, 0.0, a.speed_ms or 0.0))
-        length = 0.0 if (a.lon, a.lat) == (b.lon, b.lat) else WGS84.inv(a.lon, a.lat, b.lon, b.lat)[2]
         parts = max(1, math.ceil(length / _LONGEST_LEG_M))
         between = WGS84.npts(a.lon, a.lat, b.lon, b.lat, parts - 1) if parts > 1 else []
         climb = b.height_m - a.height_m
-        seconds = a.seconds_on(plan, length, climb)
         for part, (lon, lat) in enumerate([*between, (b.lon, b.lat)], 1):
             height = a.height_m + climb * part / parts
             stops.append((lon, lat, height, seconds / parts, length / parts, a.speed_ms or 0.0))

@@ -21,12 +21,12 @@ class Size(NamedTuple):
     duration_s: float
 
 
-def size_of(plan: Plan) -> Size:
+def size_of(plan: Plan, legs: list[Size] | None = None) -> Size:
+    """`legs` are its `leg_sizes`, if those are at hand."""
     if plan.volumes:
         lasts = max(volume.end for volume in plan.volumes) - min(volume.start for volume in plan.volumes)
         return Size(0.0, 0.0, lasts.total_seconds())
-    legs = leg_sizes(plan)
-    length_m, climb_m, seconds = (sum(leg[n] for leg in legs) for n in range(3))
+    length_m, climb_m, seconds = map(sum, zip((0.0, 0.0, 0.0), *(legs or leg_sizes(plan)), strict=True))
     return Size(length_m, climb_m, seconds + sum(point.hold_s for point in plan.route))
 
 
@@ -39,8 +39,8 @@ def leg_sizes(plan: Plan) -> list[Size]:
     ]
 
 
-def require_within_limits(plan: Plan) -> None:
-    size, field = size_of(plan), "volumes" if plan.volumes else "route"
+def require_within_limits(plan: Plan, legs: list[Size] | None = None) -> None:
+    size, field = size_of(plan, legs), "volumes" if plan.volumes else "route"
     if size.length_m > MAX_LENGTH_M:
         raise InputError.about(field, f"is longer than {MAX_LENGTH_M / 1000:,.0f} km; look for a mistyped position")
     if size.climb_m > MAX_CLIMB_M:

@@ -1,6 +1,7 @@
-"""The hazard of one leg in one failure mode, as sweeps of impact kernels."""
+"""The hazard of one leg in each failure mode, as sweeps of impact kernels."""
 
 import math
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -48,9 +49,20 @@ def shear_of(wind: Wind) -> Shear:
     return wind.shear if isinstance(wind, JudgedWind) else ()
 
 
-def leg_hazard(stretch: Stretch, mode: ModelledMode, wind: Wind, ground: Ground, long_flight: bool) -> LegHazard:
-    leg, descent, failures = stretch.leg, mode.descent, mode.rate_per_hour * stretch.planned.duration_s / 3600
-    state, angle = state_on(leg, mode, wind, long_flight)
+def leg_hazards(
+    stretch: Stretch, modes: Sequence[ModelledMode], wind: Wind, ground: Ground, long_flight: bool
+) -> Iterator[LegHazard]:
+    """One for each mode. Unless the aircraft hovers, they begin from the same state."""
+    leg, framed = stretch.leg, None
+    for mode in modes:
+        if framed is None or leg.hovers:
+            framed = state_on(leg, mode, wind, long_flight)
+        yield _leg_hazard(leg, mode.descent, *framed, mode.rate_per_hour * stretch.planned.duration_s / 3600, ground)
+
+
+def _leg_hazard(
+    leg: Leg, descent: Descent, state: FlightState, angle: float, failures: float, ground: Ground
+) -> LegHazard:
     if descent.kind == AROUND or abs(leg.h1 - leg.h0) < 0.01:
         return _swept(leg, descent, state, angle, failures, ground, 0.0, 1.0)
     if state.at_a_point:

@@ -18,7 +18,7 @@ from uspace_risk.hazard.circles import stretches
 from uspace_risk.hazard.flyaway import flyaway
 from uspace_risk.hazard.footprint import Footprint, Patches, merged
 from uspace_risk.hazard.kernel.modes import ModelledMode
-from uspace_risk.hazard.legs import leg_hazard
+from uspace_risk.hazard.legs import leg_hazards
 from uspace_risk.hazard.rate_profile import RateProfile, joined_profiles, sampled_legs
 from uspace_risk.hazard.simultaneous import keep_worst_seconds, presence_by_tile
 
@@ -105,8 +105,8 @@ def _along_legs(
     profile, samples, is_long = sampled_legs(np.array(rows, np.float64)), slice(0, 0), path.is_long
     for stretch, count in flown:
         samples = slice(samples.stop, samples.stop + count)
-        for mode in modes:
-            patches, shares, per_failure, harm_m2 = leg_hazard(stretch, mode, wind, ground, is_long)
+        hazards = leg_hazards(stretch, modes, wind, ground, is_long)
+        for mode, (patches, shares, per_failure, harm_m2) in zip(modes, hazards, strict=True):
             totals.parts += patches
             totals.add(mode, profile.add(samples, shares, per_failure, mode.rate_per_hour), harm_m2)
         totals.parts = _within_limits(totals.parts)
