@@ -11,8 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.first_release import environment_of, first_release
+from benchmarks.load import serving
 from benchmarks.measuring import HUB, LENIENT, Figure, cologne, deliveries, ms
+from benchmarks.service import at_full_load
 from tests.support.plans import COLOGNE, QUAD, ROOT, feature, shared_file
+from tests.support.service import REGION
 from uspace_risk import Ledger, Zone
 
 _DECIDER = """
@@ -112,8 +115,25 @@ def _next_version(features):
     return Figure(f"CPU to add a zone to a region of {len(zones):,}", f"{ms(later)}, and {ms(first)} to place them all")
 
 
+def _draw(api, zones):
+    for half in (zones[::2], zones[1::2]):  # a file may hold 20,000
+        api.client.command("POST", f"{REGION}/zones", json={"type": "FeatureCollection", "features": half})
+
+
+def _through_the_service(zones):
+    with serving() as bare, serving() as zoned:
+        _draw(zoned, zones)
+        for api in (bare, zoned):
+            at_full_load(api, 300, 1)
+        rounds = [[at_full_load(api, 250, 10 + n).cpu_s / 250 for api in (bare, zoned)] for n in range(4)]
+    none, many = np.mean(rounds, axis=0)
+    name = "CPU for a whole delivery through the service among the first of those, against none"
+    return Figure(name, f"{many / none:.2f}×: {ms(many)}", "at most 2×", many <= 2 * none)
+
+
 def figures(count=90):
     zones, far = budgets_and_geozones(), other_kinds()
     yield from _decisions(zones, "1,000 budget zones and 20,000 geozones", (ROOT, first_release()), count)
     yield from _decisions(far, f"{len(far):,} assemblies, airspaces and controlled areas elsewhere", (ROOT,), count)
+    yield _through_the_service(zones)
     yield _next_version(zones)
