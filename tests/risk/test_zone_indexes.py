@@ -72,7 +72,7 @@ class PlainLedger(Ledger):
                 uses.append(BudgetUse("individual_risk", budget, risk, limit, added, "", where, (x, y), small, tail))
             sums = [("collective_risk", fatalities(self.totals[name]), budget.collective_limit, "")]
             if share:
-                used = own if alone_in_its_share else fatalities(self.by_operator[name, operator])
+                used = own if alone_in_its_share else fatalities(self.sums_of(operator)[name])
                 sums.append(("operator_share", used, share * budget.collective_limit, operator))
             for check, value, limit, whose in sums if own or name == REGION_ZONE else ():
                 small = 0.0 if name == REGION_ZONE else negligible * limit
@@ -141,9 +141,11 @@ def test_counts_in_many_zones_add_up_and_leave_nothing_when_taken_away(seed):
                 for sums, key in ((days, (name, day, operator)), (by_operator, (name, operator)), (totals, name)):
                     sums[key] = sums.get(key, 0) + tally
         assert _listed(ledger.days) == _listed(days)
-        assert _listed(ledger.by_operator) == _listed(by_operator)
+        held = {(name, who): tally for who in ledger.operators for name, tally in ledger.sums_of(who).items()}
+        assert _listed(held) == _listed(by_operator)
+        assert set(ledger.operators) == {who for _, who in by_operator}
         assert _listed({name: total for name, total in ledger.totals.items() if total[FLIGHTS]}) == _listed(totals)
-        assert ledger.changed_days >= days.keys()
+        assert all(name in ledger.changed_days[day, who] for name, day, who in days)
 
 
 def _listed(tallies):

@@ -54,8 +54,7 @@ class BudgetAlerts:
         self._review_shares(batch)
         limit = ledger.region.policy.hours_above_limit_alert
         for operator in batch.operators:
-            tally = ledger.by_operator.get((REGION_ZONE, operator))
-            hours = 0.0 if tally is None else tally[MILLISECONDS_ABOVE] / 3.6e6
+            hours = ledger.sums_of(operator)[REGION_ZONE][MILLISECONDS_ABOVE] / 3.6e6
             about = {"operator": operator}
             if hours >= limit and (_HOURS, "warning", None, operator) not in self._open:
                 batch.flush()
@@ -128,13 +127,12 @@ class BudgetAlerts:
         ledger, policy, zones = batch.ledger, batch.ledger.region.policy, batch.touched & batch.ledger.budgets.keys()
         due = {(str(zone), str(operator)) for kind, _, zone, operator in self._open if kind == _SHARE and zone in zones}
         if policy.operator_share:
-            everyone = (operator for _, operator in ledger.by_operator)
-            for operator in set(everyone) if batch.people_moved else batch.operators:
-                near = ledger.zones_where_it_has(policy.warning_share * policy.operator_share, operator, zones)
+            for operator in ledger.operators if batch.people_moved else batch.operators:
+                near = ledger.zones_where_it_has(policy.warning_share * policy.operator_share, operator, list(zones))
                 due.update((zone, operator) for zone in near)
         for zone, operator in sorted(due):
-            budget, tally = ledger.budgets[zone], ledger.by_operator.get((zone, operator))
-            value = 0.0 if tally is None or not policy.operator_share else _surely_in(ledger, zone, tally)
+            budget, tally = ledger.budgets[zone], ledger.sums_of(operator)[zone]
+            value = _surely_in(ledger, zone, tally) if policy.operator_share else 0.0
             limit = (policy.operator_share or 1.0) * budget.collective_limit
             message = (
                 f"Operator '{operator}' has {value:.3g} of the year's collective risk in {budget.label}, "

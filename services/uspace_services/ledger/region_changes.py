@@ -94,7 +94,7 @@ def put_in_force(batch: LedgerBatch, change: PreparedChange) -> None:
     batch.touched.update(one.zone.id for one in _of_kinds(zones, BUDGET_ZONES))
     if change.config.policy != change.before.policy or any(one.lifts for one in zones):
         batch.touched.update(ledger.budgets)
-        batch.operators.update(operator for _, operator in ledger.by_operator)
+        batch.operators.update(ledger.operators)
     batch.people_moved = True
     clear_hub_alerts(batch, [one.shape for one in change.new if one.lifts])
 

@@ -181,9 +181,7 @@ def _differences(stored: Ledger, recounted: Ledger) -> Iterator[str]:
         key for key in one | other if key not in one or key not in other or not np.array_equal(one[key], other[key])
     ]:
         yield f"The individual risk differs in {len(wrong):,} patches of the grid."
-    days = stored.days | recounted.days
-    for zone in sorted(
-        {key[0] for key in days if not np.array_equal(stored.days.get(key, ()), recounted.days.get(key, ()))}
-    ):
+    kept, found = stored.days, recounted.days
+    for zone in sorted({key[0] for key in kept | found if not np.array_equal(kept.get(key, ()), found.get(key, ()))}):
         held, given = (fatalities(ledger.totals[zone]) for ledger in (stored, recounted))
         yield f"The tallies of zone '{zone}' differ: the ledger holds {held:.6g}, and its flights give {given:.6g}."

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import zstandard
+from pydantic_core import to_json
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, select
 
 from uspace_platform.database.engine import Database, upsert
@@ -14,7 +15,8 @@ from uspace_platform.errors import FencedError
 from uspace_platform.store.regions import RegionStore
 from uspace_risk.arrays import Ints
 from uspace_risk.cumulative.ledger import Ledger, LedgerEntry
-from uspace_risk.cumulative.tally import Tallies, padded
+from uspace_risk.cumulative.many_tallies import stacked
+from uspace_risk.cumulative.tally import SIZE, Tallies, padded
 from uspace_risk.geo.patches import PATCH
 from uspace_risk.hazard.booking import Booking
 from uspace_risk.hazard.footprint import Footprint
@@ -93,9 +95,10 @@ class StoredLedger:
         ]
         upsert(connection, ledger_patches, patches)
         days = [
-            {"region": name, "zone": key[0], "day": key[1], "operator": key[2], "sequence": self.sequence}
-            | {"tally": _trimmed(ledger.days[key]).astype("<i8").tobytes() if key in ledger.days else b""}
-            for key in ledger.changed_days
+            {"region": name, "zone": zone, "day": day, "operator": operator, "sequence": self.sequence}
+            | {"tally": _trimmed(ledger.sums_of(operator, day)[zone]).astype("<i8").tobytes()}
+            for (day, operator), zones in ledger.changed_days.items()
+            for zone in zones
         ]
         upsert(connection, ledger_days, days)
         gone = bookings.c.region == name, bookings.c.removed.is_not(None)
@@ -119,7 +122,7 @@ class StoredLedger:
             ledger.grid.set_patch(row.key, _unpack(row.cells))
         c = ledger_days.c
         for row in connection.execute(select(ledger_days).where(c.region == self.name, c.sequence > self.sequence)):
-            held = ledger.days.get((row.zone, row.day, row.operator), 0)
+            held = ledger.sums_of(row.operator, row.day)[row.zone]
             ledger.count(row.day, row.operator, {row.zone: padded(np.frombuffer(row.tally, "<i8")) - held})
         ledger.grid.changed.clear()
         ledger.changed_days.clear()
@@ -176,7 +179,7 @@ def entries_by_key(connection: Connection, keys: Sequence[str]) -> Iterator[tupl
 
 
 def pack_tallies(tallies: Tallies) -> str:
-    return json.dumps(listed_tallies(tallies), separators=(",", ":"))
+    return to_json(listed_tallies(tallies), ensure_ascii=True).decode()
 
 
 def unpack_tallies(text: str) -> Tallies:
@@ -185,7 +188,10 @@ def unpack_tallies(text: str) -> Tallies:
 
 def listed_tallies(tallies: Tallies) -> dict[str, list[int]]:
     """For each zone, its tally without the zeros at the end."""
-    return {zone: _trimmed(tally).tolist() for zone, tally in sorted(tallies.items())}
+    rows = stacked(map(tallies.__getitem__, zones := sorted(tallies)))
+    lengths = SIZE - (rows[:, ::-1] != 0).argmax(axis=1)
+    values, ends = rows[np.arange(SIZE) < lengths[:, None]].tolist(), lengths.cumsum().tolist()
+    return dict(zip(zones, map(values.__getitem__, map(slice, [0, *ends], ends)), strict=True))
 
 
 def padded_tallies(listed: dict[str, list[int]]) -> Tallies:
@@ -193,7 +199,7 @@ def padded_tallies(listed: dict[str, list[int]]) -> Tallies:
 
 
 def _trimmed(tally: Ints) -> Ints:
-    return tally[: tally.nonzero()[0][-1] + 1]
+    return tally[: tally.nonzero()[0].max(initial=-1) + 1]
 
 
 def _pack(cells: Ints, packer: zstandard.ZstdCompressor) -> bytes:

@@ -16,7 +16,7 @@ from uspace_risk.cumulative.budget import Budget, BudgetName, BudgetUse
 from uspace_risk.cumulative.budget_index import budget_index
 from uspace_risk.cumulative.cover import ZoneCover
 from uspace_risk.cumulative.grid import Peak, RiskGrid
-from uspace_risk.cumulative.many_tallies import add_each, empty_among, fatalities_of, over_or_fullest, stacked
+from uspace_risk.cumulative.many_tallies import fatalities_of, over_or_fullest, stacked
 from uspace_risk.cumulative.tally import (
     FLIGHTS,
     MILLISECONDS_ABOVE,
@@ -28,6 +28,7 @@ from uspace_risk.cumulative.tally import (
     fatalities,
     tally_in,
 )
+from uspace_risk.cumulative.zone_sums import ZoneSums
 from uspace_risk.domain.base import Record
 from uspace_risk.domain.zone import REGION_ZONE
 from uspace_risk.errors import CapacityError
@@ -38,6 +39,7 @@ from uspace_risk.hazard.booking import Booking
 
 DayKey = tuple[str, date, str]  # zone, day, operator
 _NOWHERE = ZoneCover(shapely.Polygon())
+_NO_SUMS = ZoneSums()
 
 
 class RiskSummary(Record):
@@ -72,10 +74,11 @@ class Ledger:
 
     def _start_empty(self) -> None:
         self.grid = RiskGrid()
-        self.days: dict[DayKey, Ints] = {}
-        self.totals: defaultdict[str, Ints] = defaultdict(empty_tally)
-        self.by_operator: defaultdict[tuple[str, str], Ints] = defaultdict(empty_tally)
-        self.changed_days: set[DayKey] = set()
+        self.totals = ZoneSums()
+        self._by_operator: defaultdict[str, ZoneSums] = defaultdict(ZoneSums)
+        self._by_day: defaultdict[tuple[date, str], ZoneSums] = defaultdict(ZoneSums)
+        self.changed_days: defaultdict[tuple[date, str], set[str]] = defaultdict(set)
+        """By day and operator, the zones whose tallies changed since this was last cleared."""
         self._days_by_zone: dict[str, list[tuple[date, str, Ints]]] | None = None
         self.ceilings: dict[str, float] = {}
         """For zones whose flights are being counted again: the most that their collective risk can be."""
@@ -134,7 +137,7 @@ class Ledger:
     def collective_risk_at_most(self, zone: str, operator: str | None = None) -> float:
         """A zone's, or one operator's in it. This is the figure itself unless the zone has a ceiling."""
         if zone not in self.ceilings:
-            return fatalities(self.totals[zone] if operator is None else self.by_operator[zone, operator])
+            return fatalities((self.totals if operator is None else self.sums_of(operator))[zone])
         if zone == REGION_ZONE:
             return self.ceilings[zone]
         return min(self.ceilings[zone], self.collective_risk_at_most(REGION_ZONE, operator))
@@ -142,9 +145,7 @@ class Ledger:
     def _each_at_most(self, zones: Sequence[str], operator: str | None = None) -> Floats:
         if self.ceilings:
             return np.array([self.collective_risk_at_most(zone, operator) for zone in zones])
-        if operator is None:
-            return fatalities_of(map(self.totals.__getitem__, zones))
-        return fatalities_of(self.by_operator[zone, operator] for zone in zones)
+        return (self.totals if operator is None else self.sums_of(operator)).fatalities_in(zones)
 
     def days_in(self, zone: str) -> list[tuple[date, str, Ints]]:
         """Each day and operator with a tally there."""
@@ -169,20 +170,30 @@ class Ledger:
 
     def count(self, day: date, operator: str, tallies: Tallies, times: int = 1) -> None:
         """Add to the zones' tallies alone."""
-        zones, self._days_by_zone = list(tallies), None
-        changes = list(tallies.values() if times == 1 else stacked(tallies.values()) * times)
-        whose, keys = [(zone, operator) for zone in zones], [(zone, day, operator) for zone in zones]
-        add_each(self.totals, zones, changes)
-        add_each(self.by_operator, whose, changes)
-        before = map(self.days.get, keys)
-        after = [change.copy() if held is None else held + change for held, change in zip(before, changes, strict=True)]
-        self.days.update(zip(keys, after, strict=True))
-        if emptied := empty_among(after):
-            for n in emptied:
-                del self.days[keys[n]]
-            for n in empty_among([self.by_operator[whose[n]] for n in emptied]):
-                del self.by_operator[whose[emptied[n]]]
-        self.changed_days.update(keys)
+        zones, rows, self._days_by_zone = list(tallies), stacked(tallies.values()), None
+        own, that_day = self._by_operator[operator], self._by_day[day, operator]
+        for sums in (self.totals, own, that_day):
+            sums.add(zones, rows, times)
+        if not own:
+            del self._by_operator[operator]
+        if not that_day:
+            del self._by_day[day, operator]
+        self.changed_days[day, operator].update(zones)
+
+    @property
+    def operators(self) -> list[str]:
+        """Those that have any flight."""
+        return list(self._by_operator)
+
+    def sums_of(self, operator: str, day: date | None = None) -> ZoneSums:
+        """One operator's, of one day or of the year. They are not to be changed."""
+        sums = self._by_operator.get(operator) if day is None else self._by_day.get((day, operator))
+        return sums or _NO_SUMS
+
+    @property
+    def days(self) -> dict[DayKey, Ints]:
+        """A copy of every day's tallies."""
+        return {(zone, *key): tally for key, sums in self._by_day.items() for zone, tally in sums.items()}
 
     def note_tail(self, entry: LedgerEntry, share: float) -> None:
         """A booked entry adds this share of a limit to a place that was full already."""
@@ -256,17 +267,14 @@ class Ledger:
 
     def zones_that_may_reach(self, share_of_limit: float, among: Sequence[str]) -> set[str]:
         """Of those budgets, no other has used that share of a limit that it watches."""
-        used = fatalities_of(map(self.totals.__getitem__, among)) >= share_of_limit * self._index.collective_limits(
-            among
-        )
+        used = self.totals.fatalities_in(among) >= share_of_limit * self._index.collective_limits(among)
         by_place = self._index.watching_that_may_reach(share_of_limit, self.grid) | {REGION_ZONE}
         return {zone for zone, is_used in zip(among, used.tolist(), strict=True) if is_used or zone in by_place}
 
-    def zones_where_it_has(self, share_of_limit: float, operator: str, among: Iterable[str]) -> list[str]:
+    def zones_where_it_has(self, share_of_limit: float, operator: str, among: Sequence[str]) -> list[str]:
         """Those of the budgets in which an operator has used that share of the collective limit."""
-        zones = [zone for zone in among if (zone, operator) in self.by_operator]
-        used = fatalities_of(self.by_operator[zone, operator] for zone in zones)
-        return list(compress(zones, used >= share_of_limit * self._index.collective_limits(zones)))
+        used = self.sums_of(operator).fatalities_in(among)
+        return list(compress(among, used >= share_of_limit * self._index.collective_limits(among)))
 
     def emptied(self) -> "Ledger":
         """The same limits and zones, with no flights."""

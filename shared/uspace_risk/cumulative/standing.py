@@ -114,9 +114,9 @@ def operator_shares(ledger: Ledger, zone_id: str) -> list[OperatorShare]:
             flights=int(tally[FLIGHTS]),
             collective_risk=fatalities(tally),
             share=fatalities(tally) / total if total else 0.0,
-            hours_above_rate_limit=tally[MILLISECONDS_ABOVE] / 3.6e6 if zone == REGION_ZONE else None,
+            hours_above_rate_limit=tally[MILLISECONDS_ABOVE] / 3.6e6 if zone_id == REGION_ZONE else None,
         )
-        for (zone, operator), tally in ledger.by_operator.items()
-        if zone == zone_id and tally[FLIGHTS]
+        for operator in ledger.operators
+        if (tally := ledger.sums_of(operator)[zone_id])[FLIGHTS]
     ]
     return sorted(shares, key=lambda share: (-share.collective_risk, share.operator))

@@ -103,9 +103,10 @@ def _full_budgets(ledger: Ledger, zone_id: str) -> Iterator[FullBudget]:
         if budget.watches_individual and (risk := ledger.peak_in(budget).risk) >= budget.individual_limit:
             yield FullBudget(zone, "Individual risk", risk, budget.individual_limit)
     if share := ledger.region.policy.operator_share:
-        for (zone, operator), tally in sorted(ledger.by_operator.items(), key=lambda item: item[0]):
-            if zone in zones and fatalities(tally) >= (limit := share * zones[zone].collective_limit):
-                yield FullBudget(zone, f"The share of {operator}", fatalities(tally), limit)
+        for operator in sorted(ledger.operators):
+            for zone in ledger.zones_where_it_has(share, operator, list(zones)):
+                risk = fatalities(ledger.sums_of(operator)[zone])
+                yield FullBudget(zone, f"The share of {operator}", risk, share * zones[zone].collective_limit)
 
 
 def _traffic(ledger: Ledger, limit: float) -> Bounds:
