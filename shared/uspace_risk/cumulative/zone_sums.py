@@ -30,8 +30,8 @@ class ZoneSums:
     def items(self) -> Iterator[tuple[str, Ints]]:
         """Those that are not zero."""
         sums = self._sums.copy()
-        is_held = sums.any(axis=1).tolist()
-        return ((zone, sums[row]) for zone, row in self._rows.items() if is_held[row])
+        held = set(np.flatnonzero(sums.any(axis=1)).tolist())
+        return ((zone, sums[row]) for zone, row in self._rows.items() if row in held)
 
     def fatalities_in(self, zones: Sequence[str]) -> Floats:
         return _fatalities(self._sums, self._rows_of(zones))
