@@ -90,7 +90,8 @@ class Watched:
     def booked(self):
         """The booking's start and end, and the summary. What is kept of the track must give that booking again."""
         booking, flown, kept = self.observer.flown(list(self.rows.values()), self.region)
-        again = BookedAs.model_validate_json(kept.model_dump_json()).booking(self.observer.placed, self.region)
+        stored = BookedAs.model_validate_json(kept.model_dump_json())
+        again = stored.booking(self.observer.placed.plan, self.region, START, None)
         assert again.is_like(booking.unpacked())
         return (booking.start - START).total_seconds(), (booking.end - START).total_seconds(), flown
 
