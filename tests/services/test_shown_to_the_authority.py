@@ -37,6 +37,8 @@ def test_a_zone_that_is_being_counted_is_shown_as_unfinished_and_its_export_wait
             assert not export.done()
         assert export.result().returncode == 0
     assert (tmp_path / "csv").read_text().splitlines()[1].split(",")[1] == str(MANY)
+    rows = {row.split()[0]: row for row in command(service, "zone", "list").stdout.splitlines()}
+    assert "already full" in rows["west"] and "already full" not in rows["region"]
 
 
 def test_the_summary_gives_its_ceiling_only_while_the_region_is_counted_again(service, monkeypatch):

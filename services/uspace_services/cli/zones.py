@@ -1,5 +1,6 @@
 """Managing zones, through a running service."""
 
+import math
 import time
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -93,6 +94,9 @@ def _standing_row(standing: dict[str, Any]) -> tuple[object, ...]:
         return zone_id, kind, "counting", f"at most {used(most, limit)}", individual, "not yet known"
     days = (standing["forecast"][f"{name}_limit_reached"] for name in ("collective", "individual"))
     full_on = min(filter(None, days), default="not at this pace")
+    individual_limit = standing["individual_risk_limit"] or math.inf
+    if standing["collective_risk"] >= limit or standing["limited_individual_risk"] >= individual_limit:
+        full_on = "already full"
     return zone_id, kind, f"{standing['flights']:,}", used(standing["collective_risk"], limit), individual, full_on
 
 

@@ -14,7 +14,7 @@ const NUMBERS = /(?<!\w)'[^']*'|-?\d+\.\d{5}, -?\d+\.\d{5}|(?<![\w.-])(\d(?:\.\d
 
 /** A message of the service, with its small numbers and percentages written as the page writes its own. */
 export const prose = (text) =>
-  text.replace(NUMBERS, (whole, found, percentSign) => (+found ? asAPower(Number(found).toExponential()) : percentSign ? " %" : whole));
+  text.replace(NUMBERS, (whole, found, percentSign) => (+found ? asAPower(Number(found).toExponential()) : percentSign ? "\u00a0%" : whole));
 
 export const count = (value) => Math.round(value).toLocaleString("en");
 export const percent = (share) => (share > 0 && share < 0.01 ? "<1 %" : `${count(100 * share)} %`);
