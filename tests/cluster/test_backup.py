@@ -20,6 +20,7 @@ def test_the_embedded_record_is_copied_while_in_use(start, tmp_path):
     with start() as api:
         held = api.client.submit(fields()), api.client.risk()
         assert cli("backup", tmp_path / "copy", "--data", api.folder).returncode == 0
+        assert (tmp_path / "copy/record.sqlite").stat().st_mode & 0o077 == 0
     with start(database_url=f"sqlite:///{tmp_path}/copy/record.sqlite") as api:
         assert_restored(api, *held)
 

@@ -156,6 +156,17 @@ def test_a_footprint_survives_storage_and_damage_shows():
         Footprint.from_bytes(data[:100] + bytes([data[100] ^ 1]) + data[101:])
 
 
+def test_the_highest_of_several_footprints_has_the_highest_value_in_each_cell():
+    chance, expected = np.random.default_rng(1), np.zeros((12, 16, 16))
+    parts = [np.sort(chance.choice(12, 6, replace=False)) for _ in range(3)]
+    footprints = [Footprint.of([(keys, 10 ** chance.uniform(-18, -3, (6, 16, 16)).astype("f4"))]) for keys in parts]
+    for one in footprints:
+        expected[one.keys] = np.maximum(expected[one.keys], one.values())
+    highest = Footprint.highest_of(footprints)
+    assert np.array_equal(highest.keys, np.flatnonzero(expected.any(axis=(1, 2))))
+    assert np.array_equal(highest.values(), expected[highest.keys])
+
+
 def test_the_rate_map_and_the_live_rate_follow_the_closed_form_at_an_edge_of_town():
     region = Region(mapped(lambda east, _: np.where(east > 0, 1000.0, 0)))
     placed = place_plan(plan(aircraft=point_hazard(sd_m=60)), region)

@@ -102,7 +102,7 @@ def test_time_on_the_pad_is_not_flight(waiting):
 
 def test_a_flight_that_was_seen_only_on_its_pads_is_booked_between_them():
     flight = watched(UP_AND_OVER).send(standing(-300, -279))
-    assert flight.observer.flown(list(flight.rows.values()), flight.region) is None
+    assert flight.observer.flown(list(flight.rows.values()), flight.region, [], None) is None
     start_s, end_s, flown = flight.send(standing(-230, -220, 300, on_ground=True)).booked()
     assert (start_s, end_s, flown.duration_s) == pytest.approx((-280, -230, 40), abs=0.1)
 

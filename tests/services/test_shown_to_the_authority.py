@@ -6,11 +6,13 @@ import pytest
 
 from tests.services.test_flights import ONE_FLIGHT
 from tests.services.test_restating import MANY, WEST, a_map, last_night
-from tests.services.test_year import flight
+from tests.services.test_year import change, flight
 from tests.support.forked import cli
 from tests.support.old_flights import put_in_force, restatement_held
 from tests.support.plans import even, feature
+from tests.support.servers import eventually
 from tests.support.service import KEY, REGION
+from uspace_platform.database import tables
 
 
 def report(api):
@@ -78,6 +80,14 @@ def test_an_operator_near_or_past_its_share_is_an_alert_for_the_authority_alone(
         }
         api.put("/policy", policy | {"operator_share": None})
         assert not open_alerts(api, "operator_share")
+
+
+def test_a_share_that_was_exceeded_before_the_alert_existed_is_raised_at_the_start(start):
+    with start(even(collective_risk_limit=2 * ONE_FLIGHT, operator_share=0.25, budget_mode="monitor")) as api:
+        api.client.submit(flight("one", operator="big"))
+        change(api, tables.alerts.delete())
+    with start() as api:
+        assert eventually(lambda: open_alerts(api, "operator_share")) == {("critical", "region", "big")}
 
 
 def test_the_regions_report_lists_an_alert_that_belongs_to_no_zone(start):

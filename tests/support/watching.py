@@ -89,9 +89,9 @@ class Watched:
 
     def booked(self):
         """The booking's start and end, and the summary. What is kept of the track must give that booking again."""
-        booking, flown, kept = self.observer.flown(list(self.rows.values()), self.region)
+        booking, flown, kept = self.observer.flown(list(self.rows.values()), self.region, [], None)
         stored = BookedAs.model_validate_json(kept.model_dump_json())
-        again = stored.booking(self.observer.placed.plan, self.region, START, None)
+        again = stored.booking(self.observer.placed.plan, self.region, START, None, None)
         assert again.is_like(booking.unpacked())
         return (booking.start - START).total_seconds(), (booking.end - START).total_seconds(), flown
 

@@ -232,6 +232,7 @@ def backup(
             raise InputError("Back PostgreSQL up with pg_dump; docs/operations.md has the commands.")
         if path.exists():
             raise InputError(f"{path} exists. Choose a new directory.")
+        path.touch(mode=0o600)  # it holds the webhooks' secrets and every plan
         with storage.database.reading() as connection:
             connection.exec_driver_sql("VACUUM INTO ?", (str(path),))
     out.print(f"Wrote {path}")

@@ -6,14 +6,15 @@ from typing import Any
 
 from uspace_platform.events.types import PackedBooking
 from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, raise_alert
-from uspace_platform.store.flights import about_flight, time_tolerance_of
+from uspace_platform.store.flights import about_flight, time_tolerance_of, winds_met_by
 from uspace_risk.cumulative import people_under
 from uspace_risk.cumulative.ledger import LedgerEntry
 from uspace_risk.cumulative.tally import TAILS, fatalities
+from uspace_risk.domain.result import Result
 from uspace_risk.domain.weather import JudgedWind
 from uspace_risk.domain.zone import REGION_ZONE, Zone
 from uspace_risk.hazard.booking import Booking
-from uspace_risk.tracking.booked_as import BookedAs
+from uspace_risk.tracking.booked_as import BookedAs, MetWind
 from uspace_services.ledger.batch import LedgerBatch
 
 _AS_PLANNED = 1.02
@@ -22,6 +23,10 @@ _AS_PLANNED = 1.02
 def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked_as: BookedAs | None) -> dict[str, Any]:
     """Returns the flight's new columns."""
     (row, old), stamped = batch.booked(flight.booking), packed.unpacked()
+    if len(winds_met_by(flight)) > len(booked_as.met if booked_as else ()):
+        # A wind was booked after the monitor had looked. No short record gives this footprint, so it is never folded.
+        stamped, booked_as = Booking.highest_of([stamped, old.booking]), None
+        packed = PackedBooking.of(stamped)
     bookings, tolerance = [stamped], time_tolerance_of(flight)
     if stamped.end < flight.start_at - tolerance or stamped.start > flight.end_at + tolerance:
         # Wholly outside its time. That may be the clock's fault, which must not take a crowd away.
@@ -29,20 +34,31 @@ def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked
     counted = [_with_its_people(batch, flight, row, booking) for booking in bookings]
     entry, zones = max(counted, key=lambda one: _fatalities(one[0]))
     if booked_as and booked_as.track:
-        booked_as = BookedAs(
-            wind=booked_as.wind, track=booked_as.track.model_copy(update={"start": entry.booking.start})
-        )
+        track = booked_as.track.model_copy(update={"start": entry.booking.start})
+        booked_as = BookedAs(met=booked_as.met, track=track)
     own = {"end_at": entry.booking.end, "booked_as": booked_as and booked_as.model_dump_json()}
     return _replace(batch, flight, old, entry, packed, zones) | own
 
 
-def book_if_worse(batch: LedgerBatch, flight: Any, packed: PackedBooking, wind: JudgedWind | None) -> None:
-    """For a flight in the air whose plan has been assessed again, as in a newer wind."""
+def raise_where_worse(batch: LedgerBatch, flight: Any, packed: PackedBooking, wind: JudgedWind) -> None:
+    """For a flight in the air whose plan has been assessed again, as in a newer wind. No place's risk falls."""
     row, old = batch.booked(flight.booking)
-    entry, zones = _with_its_people(batch, flight, row, packed.unpacked())
-    if _fatalities(entry) > _AS_PLANNED * _fatalities(old):
-        booked_as = wind and BookedAs(wind=wind, region_version=batch.stored.version).model_dump_json()
-        batch.update_flight(flight.key, booked_as=booked_as, **_replace(batch, flight, old, entry, packed, zones))
+    entry, zones = _with_its_people(batch, flight, row, Booking.highest_of([packed.unpacked(), old.booking]))
+    if not _is_worse_somewhere(entry, old):
+        return
+    met = winds_met_by(flight)
+    if not met and (at_take_off := Result.model_validate_json(flight.result).wind):
+        met = [MetWind(wind=at_take_off, region_version=flight.region_version)]
+    booked_as = BookedAs(met=[*met, MetWind(wind=wind, region_version=batch.stored.version)])
+    values = _replace(batch, flight, old, entry, PackedBooking.of(entry.booking), zones)
+    batch.update_flight(flight.key, booked_as=booked_as.model_dump_json(), **values)
+
+
+def _is_worse_somewhere(entry: LedgerEntry, old: LedgerEntry) -> bool:
+    """In a zone, or on the ground as a whole: individual risk counts where nobody is, too."""
+    if entry.booking.footprint.lethal_area_m2 > _AS_PLANNED * old.booking.footprint.lethal_area_m2:
+        return True
+    return any(_fatalities(entry, zone) > _AS_PLANNED * _fatalities(old, zone) for zone in entry.tallies)
 
 
 def _with_its_people(batch: LedgerBatch, flight: Any, row: Any, booking: Booking) -> tuple[LedgerEntry, list[Zone]]:
@@ -65,7 +81,7 @@ def _replace(
         if use.name == "individual_risk":
             planned = old.booking.footprint.at(*use.point)
         else:
-            planned = fatalities(old.tallies[use.budget.zone_id]) if use.budget.zone_id in old.tallies else 0.0
+            planned = _fatalities(old, use.budget.zone_id)
         # An operator's share is no limit of the people below, and its figure is not its USSP's to see.
         if use.is_over and use.own > _AS_PLANNED * planned and use.name != "operator_share":
             message = (
@@ -82,5 +98,5 @@ def _replace(
     }
 
 
-def _fatalities(entry: LedgerEntry) -> float:
-    return fatalities(entry.tallies[REGION_ZONE])
+def _fatalities(entry: LedgerEntry, zone: str = REGION_ZONE) -> float:
+    return fatalities(entry.tallies[zone]) if zone in entry.tallies else 0.0

@@ -11,7 +11,7 @@ from uspace_risk.domain.result import Result
 from uspace_risk.errors import CapacityError
 from uspace_services.ledger.batch import LedgerBatch
 from uspace_services.ledger.clearance import cleared_for_take_off, new_geozones
-from uspace_services.ledger.flown_bookings import book_if_worse
+from uspace_services.ledger.flown_bookings import raise_where_worse
 from uspace_services.ledger.judging import flight_columns_for, judge, judge_alone, record_decision
 from uspace_services.ledger.lifecycle import why_not_open, why_not_yet
 from uspace_services.ledger.rechecks import failed_in_the_last_forecast, lacks_a_forecast, reasons_of, tell_of_recheck
@@ -131,9 +131,9 @@ def _report_in_the_air(batch: LedgerBatch, event: FlightAssessed, flight: Any) -
 
 
 def _judge_in_the_air(batch: LedgerBatch, event: FlightAssessed, flight: Any) -> Result:
-    if event.booking and flight.booking:
+    if event.booking and event.result.wind and flight.booking:
         with contextlib.suppress(CapacityError):  # which fails the result too
-            book_if_worse(batch, flight, event.booking, event.result.wind)
+            raise_where_worse(batch, flight, event.booking, event.result.wind)
     return judge_alone(batch, event)
 
 

@@ -172,5 +172,6 @@ class LedgerWriter:
                     if not has_more:
                         stored.drop_emptied_days(batch.transaction.connection)
                         batch.touched.update(stored.ledger.budgets)  # sets the gauges
+                        batch.operators.update(stored.ledger.operators)  # a new version may have new alerts
                 self._has_begun = not has_more
         return self._memory

@@ -22,9 +22,10 @@ from uspace_risk.errors import InputError
 from uspace_risk.geo.grid import REACH_M
 from uspace_risk.geo.heights import has_level_tops, takeoff_of
 from uspace_risk.ground.region import Region
+from uspace_risk.hazard.booking import Booking
 from uspace_risk.hazard.flight import place_plan, with_hazard
 from uspace_risk.hazard.winds import forecast_wind_at, is_trusted, winds_for
-from uspace_risk.tracking.booked_as import BookedAs, BookedTrack
+from uspace_risk.tracking.booked_as import BookedAs, BookedTrack, MetWind, RegionAt
 from uspace_risk.tracking.conformance import Corridor, Fix, PlanFit
 from uspace_risk.tracking.flown import flown_path
 from uspace_risk.tracking.live_risk import live_risk
@@ -47,7 +48,7 @@ class FlightObserver:
         sora, thresholds = result.sora, Thresholds(**flight.authorisation["deviation_thresholds"])
         if sora is None:
             raise ValueError("a flight that was never assessed cannot be monitored")
-        self.about, self._approved_in = about_flight(flight), approved_in
+        self.about, self._approved_in, self._requested_at = about_flight(flight), approved_in, flight.requested_at
         self.placed = place_plan(plan_of(flight), approved_in, flight.requested_at, result.winds)
         buffers = Buffers(
             sora.contingency_manoeuvre, sora.contingency_width_m, sora.contingency_height_m, sora.ground_risk_buffer_m
@@ -91,8 +92,10 @@ class FlightObserver:
                 track.declare(findings.REMOTE_ID_FAILED, seconds, at)
         return sighting.observation if sighting else None
 
-    def flown(self, rows: Sequence[Any], region: Region) -> tuple[PackedBooking, Flown, BookedAs] | None:
-        """From the stored states. None if they show no flight."""
+    def flown(
+        self, rows: Sequence[Any], region: Region, met: Sequence[MetWind], region_at: RegionAt
+    ) -> tuple[PackedBooking, Flown, BookedAs] | None:
+        """From the stored states, also in each wind that raised its booking. None if they show no flight."""
         if not rows:
             return None
         placed = self.placed
@@ -120,10 +123,11 @@ class FlightObserver:
             length_m=path.length_m,
             states=len(rows),
         )
+        in_the_others = [one.booking(placed.plan, self._requested_at, region_at, path) for one in met]
         return (
-            PackedBooking.of(flight.booking),
+            PackedBooking.of(Booking.highest_of([flight.booking, *in_the_others])),
             summary,
-            BookedAs(wind=flight.wind, track=BookedTrack.of(path, placed.path)),
+            BookedAs(met=list(met), track=BookedTrack.of(path, placed.path, flight.wind)),
         )
 
     def _wind_at(self, state: State, height_m: float, region: Region) -> Wind:

@@ -11,7 +11,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from sqlalchemy import bindparam, select
@@ -33,7 +33,7 @@ from uspace_platform.events.views import LiveFlight
 from uspace_platform.runtime.wiring import Storage
 from uspace_platform.store.alerts import clear_alert, raise_alert
 from uspace_platform.store.audit import text_digest
-from uspace_platform.store.flights import WITH_DECISION, geozones_approved_for
+from uspace_platform.store.flights import WITH_DECISION, flight_by_key, geozones_approved_for, winds_met_by
 from uspace_platform.store.requests import request_row
 from uspace_platform.store.transaction import Transaction
 from uspace_risk.domain.plan import Wind
@@ -172,8 +172,10 @@ class TrackStore:
             self._forget(event.flight)
         with self._storage.database.reading() as connection:
             rows = connection.execute(select(telemetry).where(telemetry.c.flight == event.flight)).all()
+            met = winds_met_by(flight_by_key(connection, event.flight))
+        region_at = partial(self._storage.regions.load, event.region)
         try:
-            booking, flown, booked_as = one.observer.flown(rows, one.region) or (None, None, None)
+            booking, flown, booked_as = one.observer.flown(rows, one.region, met, region_at) or (None, None, None)
             reason = "Ended, and booked as flown." if flown else "Ended with no track, so the plan's booking stands."
         except InputError as error:
             booking = flown = booked_as = None

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Table, and_, false, select
@@ -16,7 +17,7 @@ from uspace_risk.domain.weather import FlightWinds
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
 from uspace_risk.hazard.flight import model_flight
-from uspace_risk.tracking.booked_as import BookedAs
+from uspace_risk.tracking.booked_as import BookedAs, MetWind
 
 MOST_TOLERANCE = timedelta(hours=1)  # that a policy can give
 MEETS_A_NEW_GEOZONE = "The flight now meets the geozone"  # also finds such changes in the audit log
@@ -63,12 +64,17 @@ def plan_of(row: Row[Any]) -> Plan:
 
 
 def booking_modelled_again(connection: Connection, regions: RegionStore, flight: str) -> tuple[Booking, Region]:
-    """From its track or its plan, with the version of its region that it was booked in."""
+    """From its track or its plan, with the version of its region that decided it."""
     row = flight_by_key(connection, flight)
-    booked_as = BookedAs.model_validate_json(row.booked_as) if row.booked_as else None
-    region = regions.load(row.region, (booked_as and booked_as.region_version) or row.region_version)
+    region = regions.load(row.region, row.region_version)
     inputs = plan_of(row), region, row.requested_at, winds_of(row)
-    return booked_as.booking(*inputs) if booked_as else model_flight(*inputs).booking, region
+    if row.booked_as is None:
+        return model_flight(*inputs).booking, region
+    return BookedAs.model_validate_json(row.booked_as).booking(*inputs, partial(regions.load, row.region)), region
+
+
+def winds_met_by(row: Row[Any]) -> list[MetWind]:
+    return BookedAs.model_validate_json(row.booked_as).met if row.booked_as else []
 
 
 def geozones_approved_for(connection: Connection, row: Row[Any]) -> set[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """What the ledger needs to know of a flight."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -25,6 +26,19 @@ class Booking:
     """Time above the limit on the fatality rate."""
     unsheltered: float | None = None
     """In place of the region's share, where the lethality curve holds the shelter."""
+
+    @staticmethod
+    def highest_of(bookings: Sequence["Booking"]) -> "Booking":
+        """Of one flight, modelled in several ways. It has the first one's times."""
+        shares = {one.unsheltered for one in bookings}
+        return replace(
+            bookings[0],
+            footprint=Footprint.highest_of([one.footprint for one in bookings]),
+            harm_m2=max(one.harm_m2 for one in bookings),
+            seconds_above_limit=max(one.seconds_above_limit for one in bookings),
+            # Beside a share of its own, the region's counts as the most that it can be.
+            unsheltered=None if shares == {None} else max(1.0 if share is None else share for share in shares),
+        )
 
     def is_like(self, other: "Booking") -> bool:
         """The same time and the same risk, but for the last digits, in which processors differ."""

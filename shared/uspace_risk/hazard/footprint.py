@@ -45,6 +45,16 @@ class Footprint:
             )
         return cls(keys, codes)
 
+    @classmethod
+    def highest_of(cls, footprints: Sequence["Footprint"]) -> "Footprint":
+        """Cell by cell, so no place has less than in any of them."""
+        keys = np.unique(np.concatenate([one.keys for one in footprints]))
+        codes = np.zeros((len(keys), _CELLS), np.uint16)
+        for one in footprints:
+            rows = np.searchsorted(keys, one.keys)
+            codes[rows] = np.maximum(codes[rows], one.codes)  # a higher code is a higher value
+        return cls(keys, codes)
+
     def to_bytes(self) -> bytes:
         body = np.diff(self.keys, prepend=0).astype("<i8").tobytes() + _to_planes(self.codes).tobytes()
         compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)

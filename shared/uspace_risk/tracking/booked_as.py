@@ -1,5 +1,6 @@
 """What a booking was made from, where that is not its approved plan. It is far smaller than the footprint."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
@@ -10,13 +11,17 @@ from uspace_risk.geo.blocks import Block
 from uspace_risk.geo.path import FlightPath, Leg
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
-from uspace_risk.hazard.flight import model_flight, place_plan, with_hazard
+from uspace_risk.hazard.flight import place_plan, with_hazard
 from uspace_risk.tracking.flown import FlownPath
+
+RegionAt = Callable[[int], Region]  # by its version
 
 
 class BookedTrack(Record):
     """A flown path on its region's plane. This is part of the stored format."""
 
+    wind: JudgedWind
+    """The worse of the approved one and the newest."""
     start: datetime
     span_s: float
     legs: list[list[float]]
@@ -25,9 +30,10 @@ class BookedTrack(Record):
     """The number of each of the plan's blocks that still counts, with its duration and its booked share."""
 
     @classmethod
-    def of(cls, flown: FlownPath, planned: FlightPath) -> "BookedTrack":
+    def of(cls, flown: FlownPath, planned: FlightPath, wind: JudgedWind) -> "BookedTrack":
         numbers = {_identity(block): n for n, block in enumerate(planned.blocks)}
         return cls(
+            wind=wind,
             start=flown.start,
             span_s=flown.span_s,
             legs=[[float(f"{value:.7g}") for value in leg] for leg in flown.legs],
@@ -39,21 +45,36 @@ class BookedTrack(Record):
         return FlownPath(self.start, planned.top_speed_ms, tuple(map(Leg._make, self.legs)), tuple(blocks), self.span_s)
 
 
-class BookedAs(Record):
-    """The wind that a flight was booked in once it had left the ground, and its track if it had one."""
+class MetWind(Record):
+    """A wind that a flight was judged in, at its take-off or in the air."""
 
     wind: JudgedWind
-    track: BookedTrack | None = None
-    region_version: int | None = None
-    """Whose policy it was modelled by, if not that of the decision in force."""
+    region_version: int
+    """Whose policy it was modelled by."""
 
-    def booking(self, plan: Plan, region: Region, now: datetime, approved_in: FlightWinds | None) -> Booking:
-        """`region` is the version that it was modelled in, and `now` the start of a plan that gives none."""
+    def booking(self, plan: Plan, now: datetime, region_at: RegionAt, flown: FlownPath | None = None) -> Booking:
+        region = region_at(self.region_version)
+        placed = place_plan(plan, region, now, FlightWinds((self.wind,)))
+        return with_hazard(replace(placed, path=flown or placed.path), region.policy).booking
+
+
+class BookedAs(Record):
+    """Nothing says in which part of a flight the wind changed, so each place has the highest risk of any wind met."""
+
+    met: list[MetWind] = []
+    """Empty while the booking of its take-off has covered them all."""
+    track: BookedTrack | None = None
+
+    def booking(
+        self, plan: Plan, region: Region, now: datetime, approved_in: FlightWinds | None, region_at: RegionAt
+    ) -> Booking:
+        """`region` is the version of the decision in force, and `now` the start of a plan that gives none."""
         if self.track is None:
-            return model_flight(plan, region, now, FlightWinds((self.wind,))).booking
+            return Booking.highest_of([one.booking(plan, now, region_at) for one in self.met])
         approved = place_plan(plan, region, now, approved_in)
-        flown = replace(approved, path=self.track.path(approved.path), wind=self.wind)
-        return with_hazard(flown, region.policy).booking
+        path = self.track.path(approved.path)
+        flown = with_hazard(replace(approved, path=path, wind=self.track.wind), region.policy).booking
+        return Booking.highest_of([flown, *(one.booking(plan, now, region_at, path) for one in self.met)])
 
 
 def _identity(block: Block) -> tuple[object, ...]:
