@@ -17,7 +17,7 @@ WORDINGS = [
     ("It is 4.8e-06, over the limit of 1e-06.", "It is 4.8×10⁻⁶, over the limit of 10⁻⁶."),
     ("The year's limit of 0.001645 (now 0.01).", "The year's limit of 1.645×10⁻³ (now 0.01)."),
     ("The year's zone '3e-12' at 0.00123, 0.00456", "The year's zone '3e-12' at 0.00123, 0.00456"),
-    ("1.7% of the zone '50%' is 3 % full.", "1.7 % of the zone '50%' is 3 % full."),
+    ("1.7% of the zone '50%' is 3 % full.", "1.7\u00a0% of the zone '50%' is 3 % full."),
     ("Flights ab-1e-5 and 1e-5x", "Flights ab-1e-5 and 1e-5x"),
 ]
 

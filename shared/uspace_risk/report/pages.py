@@ -27,7 +27,7 @@ def as_a_power(value: float, digits: int = 3) -> str:
 
 def with_powers(text: str) -> str:
     """A message, with its small numbers and percentages written as a page writes its own."""
-    return _NUMBERS.sub(lambda at: as_a_power(float(at[1]), 6) if at[1] else " %" if at[2] else at[0], text)
+    return _NUMBERS.sub(lambda at: as_a_power(float(at[1]), 6) if at[1] else "\u00a0%" if at[2] else at[0], text)
 
 
 def _or_none(value: object, text: str = "outside SORA") -> object:
