@@ -3,6 +3,7 @@
 import json
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from tests.services.test_folded_tracks import fold
@@ -10,10 +11,11 @@ from tests.services.test_folding import THE_SUMS
 from tests.services.test_past import hours
 from tests.services.test_year import change, flight
 from tests.support.old_flights import standing
-from tests.support.plans import QUAD, feature, states
+from tests.support.plans import QUAD, at, feature, mapped, states
 from tests.support.service import REGION
 from tests.support.weather import reply, this_midnight
 from uspace_platform.database import tables
+from uspace_risk import Region
 from uspace_services.ledger import folding
 from uspace_services.ledger.repair import rebuild, verify
 from uspace_services.monitor import track_store
@@ -98,6 +100,63 @@ def test_a_wind_that_is_booked_while_the_monitor_sums_up_the_track_stays(service
     send_track(service, "a", track)
     assert service.client.end("a").flown
     assert risk_in(service, "near", "downwind") == pytest.approx([ONE, ONE], rel=5e-3, abs=0)
+
+
+def thinner_downwind(far_east=80.0):
+    """People per km². The gale has the fewer fatalities, unless the flight goes on past the end of its plan."""
+    return Region(mapped(lambda east, north: np.where(north < 250, 100.0, np.where(east < 1550, 80.0, far_east))))
+
+
+@pytest.mark.parametrize("has_track", [False, True])
+@pytest.mark.parametrize("news", ["reported", "forecast", "reported as it was planned"])
+def test_under_a_forecast_a_wind_with_fewer_fatalities_in_all_still_fills_its_zone(start, monkeypatch, news, has_track):
+    monkeypatch.setattr(folding, "FEWEST_IN_A_SUM", 1)
+    with start(thinner_downwind()) as api:
+        api.put("/zones/downwind", feature(*DOWNWIND, collective_risk_limit=1.2 * ONE))
+        forecast(api, 1)
+        tracks = {name: take_off(api, name, wind=GALE if "planned" in news else CALM) for name in "ab"}
+        api.put("/zones/near", feature(*NEAR))
+        api.settle()
+        assert risk_in(api, "downwind") < [1e-3 * ONE], "a recheck in the same winds books nothing more"
+        if news == "forecast":
+            forecast(api, 12)
+        for name, track in tracks.items():
+            if news != "forecast":
+                report(api, name, GALE)
+            if has_track:
+                send_track(api, name, track)
+        near, downwind = in_the_air = risk_in(api, "near", "downwind")
+        calms = 2 if news == "forecast" else 1  # the plan's own is then the worst, and the first forecast's stays
+        assert 0.995 * 2 * ONE <= near <= 1.005 * calms * 2 * ONE
+        assert downwind == pytest.approx(2 * 0.8 * ONE, rel=5e-3, abs=0)
+        assert [bool(api.client.end(name).flown) for name in tracks] == [has_track] * 2
+        assert api.alerts("flown_past_limit") and api.alerts("collective_risk", active=True)
+        refused = api.client.submit(plan(api, "next", wind=GALE)).checks
+        assert ("collective_risk", "downwind") in {(one.name, one.zone_id) for one in refused if not one.passed}
+        fold(api)
+        change(api, tables.blobs.delete().where(THE_SUMS))
+        assert rebuild(api.storage, "default").clean
+        assert risk_in(api, "near", "downwind") == pytest.approx(in_the_air, rel=5e-3, abs=0)
+
+
+@pytest.mark.parametrize("far_east", [80.0, 400.0])
+def test_a_track_keeps_the_wind_of_its_take_off_and_the_one_reported_before_it(start, monkeypatch, far_east):
+    monkeypatch.setattr(folding, "FEWEST_IN_A_SUM", 1)
+    with start(thinner_downwind(far_east)) as api:
+        api.put("/zones/near", feature(-500, -300, 4000, 250))
+        api.put("/zones/downwind", feature(-500, 250, 4000, 1500))
+        forecast(api, 1)
+        began = api.client.submit(plan(api, "a", wind=CALM)).start
+        report(api, "a", GALE)
+        send_track(api, "a", states([at(east, 0) | {"height_m": 110} for east in (0, 1800)], began))
+        assert api.client.end("a").flown
+        near, downwind = booked = risk_in(api, "near", "downwind")
+        assert near == pytest.approx(1.2 * ONE, rel=5e-3, abs=0)
+        assert downwind >= 0.995 * 1.2 * 0.8 * ONE
+        fold(api)
+        change(api, tables.blobs.delete().where(THE_SUMS))
+        assert rebuild(api.storage, "default").clean
+        assert risk_in(api, "near", "downwind") == pytest.approx(booked, rel=5e-3, abs=0)
 
 
 def test_the_same_wind_again_leaves_the_booking_as_it_is(service):

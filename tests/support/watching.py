@@ -31,6 +31,7 @@ def observer_of(flight_plan=None, region=None):
         result=result.model_dump_json(),
         authorisation={"deviation_thresholds": thresholds | {"ceiling_m": result.envelope.ceiling_m}},
         requested_at=START,
+        region_version=1,
     )
     return FlightObserver(
         row, region, {(zone.id, zone.kind) for zone in Result.model_validate_json(row.result).geozones}
@@ -89,9 +90,9 @@ class Watched:
 
     def booked(self):
         """The booking's start and end, and the summary. What is kept of the track must give that booking again."""
-        booking, flown, kept = self.observer.flown(list(self.rows.values()), self.region, [], None)
+        booking, flown, kept = self.observer.flown(list(self.rows.values()), self.region, [], lambda _: self.region)
         stored = BookedAs.model_validate_json(kept.model_dump_json())
-        again = stored.booking(self.observer.placed.plan, self.region, START, None, None)
+        again = stored.booking(self.observer.placed.plan, self.region, START, None, lambda _: self.region)
         assert again.is_like(booking.unpacked())
         return (booking.start - START).total_seconds(), (booking.end - START).total_seconds(), flown
 

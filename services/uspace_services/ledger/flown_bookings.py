@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from uspace_platform.events.types import PackedBooking
+from uspace_platform.events.types import FlightAssessed, PackedBooking
 from uspace_platform.store.alerts import FLOWN_PAST_LIMIT, raise_alert
 from uspace_platform.store.flights import about_flight, time_tolerance_of, winds_met_by
 from uspace_risk.cumulative import people_under
 from uspace_risk.cumulative.ledger import LedgerEntry
 from uspace_risk.cumulative.tally import TAILS, fatalities
+from uspace_risk.domain.policy import Policy
 from uspace_risk.domain.result import Result
 from uspace_risk.domain.weather import JudgedWind
 from uspace_risk.domain.zone import REGION_ZONE, Zone
 from uspace_risk.hazard.booking import Booking
+from uspace_risk.hazard.distinct_winds import unlike_winds
+from uspace_risk.hazard.winds import is_trusted
 from uspace_risk.tracking.booked_as import BookedAs, MetWind
 from uspace_services.ledger.batch import LedgerBatch
 
@@ -23,7 +26,7 @@ _AS_PLANNED = 1.02
 def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked_as: BookedAs | None) -> dict[str, Any]:
     """Returns the flight's new columns."""
     (row, old), stamped = batch.booked(flight.booking), packed.unpacked()
-    if len(winds_met_by(flight)) > len(booked_as.met if booked_as else ()):
+    if not set(winds_met_by(flight)) <= set(booked_as.met if booked_as else ()):
         # A wind was booked after the monitor had looked. No short record gives this footprint, so it is never folded.
         stamped, booked_as = Booking.highest_of([stamped, old.booking]), None
         packed = PackedBooking.of(stamped)
@@ -40,18 +43,33 @@ def book_as_flown(batch: LedgerBatch, flight: Any, packed: PackedBooking, booked
     return _replace(batch, flight, old, entry, packed, zones) | own
 
 
-def raise_where_worse(batch: LedgerBatch, flight: Any, packed: PackedBooking, wind: JudgedWind) -> None:
+def raise_where_worse(batch: LedgerBatch, flight: Any, event: FlightAssessed) -> None:
     """For a flight in the air whose plan has been assessed again, as in a newer wind. No place's risk falls."""
-    row, old = batch.booked(flight.booking)
-    entry, zones = _with_its_people(batch, flight, row, Booking.highest_of([packed.unpacked(), old.booking]))
+    if not (event.booking and event.result.wind and flight.booking):
+        return
+    (row, old), at_take_off = batch.booked(flight.booking), Result.model_validate_json(flight.result)
+    if not (met := winds_met_by(flight)) and at_take_off.wind:
+        met = [MetWind(wind=at_take_off.wind, region_version=flight.region_version)]
+    bookings = {event.result.wind: event.booking}
+    others = _other_new_winds(event, at_take_off, batch.ledger.region.policy)
+    bookings |= {wind: others[wind] for wind in unlike_winds(list(others), [*bookings, *(one.wind for one in met)])}
+    highest = Booking.highest_of([*(packed.unpacked() for packed in bookings.values()), old.booking])
+    entry, zones = _with_its_people(batch, flight, row, highest)
     if not _is_worse_somewhere(entry, old):
         return
-    met = winds_met_by(flight)
-    if not met and (at_take_off := Result.model_validate_json(flight.result).wind):
-        met = [MetWind(wind=at_take_off, region_version=flight.region_version)]
-    booked_as = BookedAs(met=[*met, MetWind(wind=wind, region_version=batch.stored.version)])
+    booked_as = BookedAs(met=[*met, *(MetWind(wind=wind, region_version=batch.stored.version) for wind in bookings)])
     values = _replace(batch, flight, old, entry, PackedBooking.of(entry.booking), zones)
     batch.update_flight(flight.key, booked_as=booked_as.model_dump_json(), **values)
+
+
+def _other_new_winds(event: FlightAssessed, at_take_off: Result, policy: Policy) -> dict[JudgedWind, PackedBooking]:
+    """A wind with fewer fatalities in all can still be the worst for a zone. A reported one is always news."""
+    return {
+        wind: packed
+        for wind, packed in zip(event.result.other_winds, event.in_other_winds, strict=False)
+        if is_trusted(wind, policy)
+        and (wind not in at_take_off.other_winds or (wind.source == "plan" and event.reports_wind))
+    }
 
 
 def _is_worse_somewhere(entry: LedgerEntry, old: LedgerEntry) -> bool:

@@ -131,9 +131,8 @@ def _report_in_the_air(batch: LedgerBatch, event: FlightAssessed, flight: Any) -
 
 
 def _judge_in_the_air(batch: LedgerBatch, event: FlightAssessed, flight: Any) -> Result:
-    if event.booking and event.result.wind and flight.booking:
-        with contextlib.suppress(CapacityError):  # which fails the result too
-            raise_where_worse(batch, flight, event.booking, event.result.wind)
+    with contextlib.suppress(CapacityError):  # which fails the result too
+        raise_where_worse(batch, flight, event)
     return judge_alone(batch, event)
 
 

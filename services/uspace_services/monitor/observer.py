@@ -23,6 +23,7 @@ from uspace_risk.geo.grid import REACH_M
 from uspace_risk.geo.heights import has_level_tops, takeoff_of
 from uspace_risk.ground.region import Region
 from uspace_risk.hazard.booking import Booking
+from uspace_risk.hazard.distinct_winds import unlike_winds
 from uspace_risk.hazard.flight import place_plan, with_hazard
 from uspace_risk.hazard.winds import forecast_wind_at, is_trusted, winds_for
 from uspace_risk.tracking.booked_as import BookedAs, BookedTrack, MetWind, RegionAt
@@ -49,6 +50,7 @@ class FlightObserver:
         if sora is None:
             raise ValueError("a flight that was never assessed cannot be monitored")
         self.about, self._approved_in, self._requested_at = about_flight(flight), approved_in, flight.requested_at
+        self._approved_version = flight.region_version
         self.placed = place_plan(plan_of(flight), approved_in, flight.requested_at, result.winds)
         buffers = Buffers(
             sora.contingency_manoeuvre, sora.contingency_width_m, sora.contingency_height_m, sora.ground_risk_buffer_m
@@ -95,7 +97,7 @@ class FlightObserver:
     def flown(
         self, rows: Sequence[Any], region: Region, met: Sequence[MetWind], region_at: RegionAt
     ) -> tuple[PackedBooking, Flown, BookedAs] | None:
-        """From the stored states, also in each wind that raised its booking. None if they show no flight."""
+        """From the stored states, in each wind that it has met. None if they show no flight."""
         if not rows:
             return None
         placed = self.placed
@@ -109,11 +111,11 @@ class FlightObserver:
             return None
         ground = region.ground_for(path.start, path.end, placed.plan.aircraft.mass_kg, placed.unsheltered)
         newest = winds_for(self.reported_wind or placed.plan.wind, path, region, path.end).winds
-        # Nothing says in which part of the flight the wind changed.
+        winds = list(dict.fromkeys([placed.wind, *(one for one in newest if is_trusted(one, region.policy))]))
         flight = max(
             (
                 with_hazard(replace(placed, path=path, ground=ground, wind=wind), self._approved_in.policy)
-                for wind in dict.fromkeys([placed.wind, *(one for one in newest if is_trusted(one, region.policy))])
+                for wind in winds
             ),
             key=lambda one: one.hazard.expected_fatalities,
         )
@@ -123,11 +125,15 @@ class FlightObserver:
             length_m=path.length_m,
             states=len(rows),
         )
+        # The wind that a plan only assumed is no evidence of what the flight met, unless it was booked in it.
+        likely = [one for one in winds if one.source != "plan" or self.reported_wind or one == placed.wind]
+        further = unlike_winds(likely, [flight.wind, *(one.wind for one in met)])
+        met = [*met, *(MetWind(wind=wind, region_version=self._approved_version) for wind in further)]
         in_the_others = [one.booking(placed.plan, self._requested_at, region_at, path) for one in met]
         return (
             PackedBooking.of(Booking.highest_of([flight.booking, *in_the_others])),
             summary,
-            BookedAs(met=list(met), track=BookedTrack.of(path, placed.path, flight.wind)),
+            BookedAs(met=met, track=BookedTrack.of(path, placed.path, flight.wind)),
         )
 
     def _wind_at(self, state: State, height_m: float, region: Region) -> Wind:

@@ -46,6 +46,15 @@ def distinct_winds(winds: Sequence[JudgedWind]) -> DistinctWinds:
     return DistinctWinds([first, *(winds[n] for n in chosen[1:])], round(margin, 1))
 
 
+def unlike_winds(winds: Sequence[JudgedWind], known: Sequence[JudgedWind]) -> list[JudgedWind]:
+    """Those for which neither a known one nor an earlier one of them can stand."""
+    found: list[JudgedWind] = []
+    for wind in winds:
+        if (_apart_sd(_table([wind, *known, *found]), 0)[1:] > _ALIKE_SD).all():
+            found.append(wind)
+    return found
+
+
 def are_within_one_sd(one: JudgedWind, other: JudgedWind) -> bool:
     return bool(_apart_sd(_table([one, other]), 0)[1] <= 1)
 

@@ -21,7 +21,7 @@ class BookedTrack(Record):
     """A flown path on its region's plane. This is part of the stored format."""
 
     wind: JudgedWind
-    """The worse of the approved one and the newest."""
+    """Of the approved one and the newest, that with the most expected fatalities."""
     start: datetime
     span_s: float
     legs: list[list[float]]
@@ -62,7 +62,7 @@ class BookedAs(Record):
     """Nothing says in which part of a flight the wind changed, so each place has the highest risk of any wind met."""
 
     met: list[MetWind] = []
-    """Empty while the booking of its take-off has covered them all."""
+    """Empty while one wind, that of its take-off or of its track, stands for them all."""
     track: BookedTrack | None = None
 
     def booking(
