@@ -15,13 +15,15 @@ from tests.support.plans import QUAD, at, feature, mapped, states
 from tests.support.service import REGION
 from tests.support.weather import reply, this_midnight
 from uspace_platform.database import tables
-from uspace_risk import Region
+from uspace_risk import Policy, Region
 from uspace_services.ledger import folding
 from uspace_services.ledger.repair import rebuild, verify
 from uspace_services.monitor import track_store
 
-CALM = {"speed_ms": 1, "speed_sd_ms": 0.3, "from_deg": 180, "direction_sd_deg": 10}
-GALE = CALM | {"speed_ms": 12}
+CALM = {"speed_ms": 1, "speed_sd_ms": 0.3, "from_deg": 180, "direction_sd_deg": 17}
+GALE = CALM | {"speed_ms": 12, "direction_sd_deg": 10}
+# With it a forecast of 1 m/s is CALM at any hour: atan(0.3 / 1) is 17°. Two unlike calms would tie for the worst.
+STEADY_SPREAD = {"speed_sd_ms": 0.3, "speed_sd_per_day_ms": 0, "direction_sd_deg": 0, "direction_sd_per_day_deg": 0}
 CANOPY = {"area_m2": 9, "drag_coefficient": 1.3, "delay_s": 1, "critical_area_m2": 1, "fatality_probability": 1}
 AIRCRAFT = QUAD | {"failure_modes": {"parachute": CANOPY | {"rate_per_hour": 1e-6}}}
 ONE = 1e-6 * (100 / 3600) * 100e-6 * 0.1  # rate × hours × 1 m² × people per m² × the unsheltered share
@@ -104,7 +106,8 @@ def test_a_wind_that_is_booked_while_the_monitor_sums_up_the_track_stays(service
 
 def thinner_downwind(far_east=80.0):
     """People per km². The gale has the fewer fatalities, unless the flight goes on past the end of its plan."""
-    return Region(mapped(lambda east, north: np.where(north < 250, 100.0, np.where(east < 1550, 80.0, far_east))))
+    people = mapped(lambda east, north: np.where(north < 250, 100.0, np.where(east < 1550, 80.0, far_east)))
+    return Region(people, policy=Policy(forecast_spread=STEADY_SPREAD))
 
 
 @pytest.mark.parametrize("has_track", [False, True])
@@ -125,10 +128,8 @@ def test_under_a_forecast_a_wind_with_fewer_fatalities_in_all_still_fills_its_zo
                 report(api, name, GALE)
             if has_track:
                 send_track(api, name, track)
-        near, downwind = in_the_air = risk_in(api, "near", "downwind")
-        calms = 2 if news == "forecast" else 1  # the plan's own is then the worst, and the first forecast's stays
-        assert 0.995 * 2 * ONE <= near <= 1.005 * calms * 2 * ONE
-        assert downwind == pytest.approx(2 * 0.8 * ONE, rel=5e-3, abs=0)
+        in_the_air = risk_in(api, "near", "downwind")
+        assert in_the_air == pytest.approx([2 * ONE, 2 * 0.8 * ONE], rel=5e-3, abs=0)
         assert [bool(api.client.end(name).flown) for name in tracks] == [has_track] * 2
         assert api.alerts("flown_past_limit") and api.alerts("collective_risk", active=True)
         refused = api.client.submit(plan(api, "next", wind=GALE)).checks
