@@ -10,6 +10,7 @@ from tests.support.ghs_pop import TileHost
 from tests.support.plans import COLOGNE, shared_file
 from tests.support.service import running_service
 from uspace_platform.bus.valkey import running_valkey
+from uspace_platform.runtime.garbage import keep_collections_short
 from uspace_risk import Region, load_population
 
 settings.register_profile(
@@ -39,6 +40,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("cluster"):
             item.add_marker(pytest.mark.xdist_group("cluster"))  # so that only one worker starts the servers
+
+
+def pytest_collection_finish():
+    keep_collections_short()  # or every full collection walks all that the tests have imported
 
 
 @pytest.fixture(autouse=True, scope="session")

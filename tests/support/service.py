@@ -28,6 +28,7 @@ KEY = "the-tests-own-authority-key"
 REGION = "/v1/regions/default"
 COMMAND = str(Path(sys.executable).with_name("uspace-risk"))
 NO_WORKERS = {"USPACE_RISK_ASSESSOR_PROCESSES": "0", "USPACE_RISK_MONITOR_WORKER": "false"}  # starts sooner
+_CERTIFICATES = httpx.create_ssl_context(trust_env=False)  # slow to load
 
 
 def bearer(key):
@@ -48,7 +49,9 @@ class Api(contextlib.ExitStack):
     def __init__(self, url, key=KEY):
         super().__init__()
         self.url, self.key = url, key
-        self.http = self.enter_context(httpx.Client(base_url=url, headers=bearer(key), timeout=120, trust_env=False))
+        self.http = self.enter_context(
+            httpx.Client(base_url=url, headers=bearer(key), timeout=120, trust_env=False, verify=_CERTIFICATES)
+        )
         self.client = self.enter_context(Client(url, key))
 
     def as_role(self, role, ussp=None):
